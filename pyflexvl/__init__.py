@@ -1,0 +1,11 @@
+"""How much load uncertainty a grid can absorb, and where shiftable load adds the most.
+
+Names load on first use, so that the command line starts without a solver. ``__init__.pyi``
+lists them.
+"""
+
+import lazy_loader
+
+__version__ = "0.1.0"
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

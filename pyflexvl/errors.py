@@ -1,0 +1,57 @@
+"""The package's exceptions. Each message states the problem, then the fix."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+
+class PyflexvlError(Exception):
+    """Base of every error that pyflexvl raises on purpose."""
+
+    exit_code = 1
+
+
+class InputError(PyflexvlError, ValueError):
+    """A file, table or argument cannot be used as given."""
+
+    exit_code = 2
+
+
+class InfeasibleError(PyflexvlError):
+    """No dispatch serves the nominal load.
+
+    ``violations`` maps each limit that has to give way to the amount (MW on a grid), and
+    ``conflict`` names all the limits that cannot hold together.
+    """
+
+    exit_code = 3
+
+    def __init__(
+        self,
+        message: str,
+        violations: Mapping[str, float] | None = None,
+        conflict: Sequence[str] = (),
+    ) -> None:
+        super().__init__(message)
+        self.violations = dict(violations or {})
+        self.conflict = list(conflict)
+
+
+class EngineUnavailableError(PyflexvlError):
+    """The engine that was asked for cannot start on this machine."""
+
+    exit_code = 4
+
+
+class SolverError(PyflexvlError):
+    """A solver failed on a valid model."""
+
+
+class DataWarning(UserWarning):
+    """Input was repaired, or holds something that the model leaves out."""
+
+
+def listing(items: Sequence[object], most: int = 6) -> str:
+    """The first few items joined for a message, with a count of the rest."""
+    shown = ", ".join(str(item) for item in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most} more"

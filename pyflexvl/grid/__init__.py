@@ -1,0 +1,1 @@
+"""Cases, links, providers and budgets: plain validated data, with no solver."""

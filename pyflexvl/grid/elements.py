@@ -1,0 +1,145 @@
+"""The element tables of a case: their columns, defaults and validation."""
+
+from __future__ import annotations
+
+import math
+from itertools import pairwise
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyflexvl.errors import InputError, listing
+from pyflexvl.grid.checks import REQUIRED, element_table, number, numeric_columns, refuse
+
+BUS_COLUMNS = {"load_mw": 0.0, "shunt_mw": 0.0, "name": "", "x": math.nan, "y": math.nan}
+GENERATOR_COLUMNS = {
+    "bus": REQUIRED,
+    "pmin": 0.0,
+    "pmax": REQUIRED,
+    "ramp_up": math.inf,
+    "ramp_down": math.inf,
+    "cost": None,
+    "cost_points": None,
+    "name": "",
+}
+LINE_COLUMNS = {
+    "from_bus": REQUIRED,
+    "to_bus": REQUIRED,
+    "x": REQUIRED,
+    "r": 0.0,
+    "tap": 1.0,
+    "shift_deg": 0.0,
+    "limit_mw": math.inf,
+    "name": "",
+}
+DC_LINE_COLUMNS = {
+    "from_bus": REQUIRED,
+    "to_bus": REQUIRED,
+    "pmin": REQUIRED,
+    "pmax": REQUIRED,
+    "loss_mw": 0.0,
+    "loss_share": 0.0,
+    "name": "",
+}
+
+
+def bus_table(table: Any) -> pd.DataFrame:
+    """Validated buses."""
+    buses = _named(element_table(table, "bus", BUS_COLUMNS))
+    if not len(buses):
+        raise InputError("The case has no bus in service. Give at least one.")
+    numeric_columns(buses, "bus", ["load_mw", "shunt_mw"])
+    for axis in ("x", "y"):
+        buses[axis] = pd.to_numeric(buses[axis], errors="coerce").astype(float)
+    return buses
+
+
+def generator_table(table: Any, buses: pd.Index) -> pd.DataFrame:
+    """Validated generators."""
+    units = _named(element_table(table, "generator", GENERATOR_COLUMNS))
+    _attach(units, "generator", ["bus"], buses)
+    numeric_columns(units, "generator", [], ["pmin", "pmax", "ramp_up", "ramp_down"])
+    _check_range(units, "generator")
+    for ramp in ("ramp_up", "ramp_down"):
+        refuse(units[ramp] < 0, units, "generator", f"{ramp} is negative. Give 0 or more.")
+    for column, parse in (("cost", _polynomial), ("cost_points", _points)):
+        curves = [parse(v, f"Generator {g}: {column}") for g, v in units[column].items()]
+        units[column] = pd.Series(curves, index=units.index, dtype=object)
+    both = [bool(a and b) for a, b in zip(units["cost"], units["cost_points"], strict=True)]
+    refuse(both, units, "generator", "has both cost and cost_points. Keep one.")
+    return units
+
+
+def line_table(table: Any, buses: pd.Index) -> pd.DataFrame:
+    """Validated AC lines and transformers. As in MATPOWER, limit 0 is none and tap 0 is 1."""
+    lines = _named(element_table(table, "line", LINE_COLUMNS))
+    _attach(lines, "line", ["from_bus", "to_bus"], buses)
+    numeric_columns(lines, "line", ["x", "r", "tap", "shift_deg"], ["limit_mw"])
+    refuse(lines["limit_mw"] < 0, lines, "line", "the limit is negative. Give MW, or 0 for none.")
+    refuse(lines["tap"] < 0, lines, "line", "the tap ratio is negative. Give a positive ratio.")
+    lines["limit_mw"] = lines["limit_mw"].replace(0.0, math.inf)
+    lines["tap"] = lines["tap"].replace(0.0, 1.0)
+    return lines
+
+
+def dc_line_table(table: Any, buses: pd.Index) -> pd.DataFrame:
+    """Validated DC lines."""
+    lines = _named(element_table(table, "dc_line", DC_LINE_COLUMNS))
+    _attach(lines, "dc_line", ["from_bus", "to_bus"], buses)
+    numeric_columns(lines, "dc_line", ["loss_mw", "loss_share"], ["pmin", "pmax"])
+    _check_range(lines, "dc_line")
+    return lines
+
+
+def _named(frame: pd.DataFrame) -> pd.DataFrame:
+    names = ["" if pd.isna(name) else str(name) for name in frame["name"]]
+    frame["name"] = pd.Series(names, index=frame.index, dtype=object)
+    return frame
+
+
+def _attach(frame: pd.DataFrame, element: str, columns: list[str], buses: pd.Index) -> None:
+    numeric_columns(frame, element, columns)
+    for column in columns:
+        unknown = ~frame[column].isin(buses)
+        missing = listing([f"{bus:.15g}" for bus in frame[column][unknown].unique()])
+        refuse(unknown, frame, element, f"{column} {missing} is not in the bus table. Add it.")
+        frame[column] = frame[column].astype("int64")
+
+
+def _check_range(frame: pd.DataFrame, element: str) -> None:
+    empty = (frame["pmin"] > frame["pmax"]) | np.isposinf(frame["pmin"])
+    refuse(
+        empty | np.isneginf(frame["pmax"]),
+        frame,
+        element,
+        "pmax is below pmin (a negative capacity). Correct the limits.",
+    )
+
+
+def _absent(value: Any) -> bool:
+    return value is None or value is pd.NA or (isinstance(value, float) and math.isnan(value))
+
+
+def _polynomial(value: Any, what: str) -> tuple[float, ...]:
+    """Coefficients from the constant up. A bare number is a price per MWh."""
+    if value is None:
+        return ()
+    if isinstance(value, Real | str) or _absent(value):
+        return (0.0, number(value, what))
+    return tuple(number(term, what) for term in value)
+
+
+def _points(value: Any, what: str) -> tuple[tuple[float, float], ...]:
+    if _absent(value):
+        return ()
+    try:
+        points = tuple((number(mw, what), number(cost, what)) for mw, cost in value)
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        raise InputError(f"{what} is {value!r}. Give (MW, cost) pairs.") from None
+    if len(points) == 1 or any(a[0] >= b[0] for a, b in pairwise(points)):
+        raise InputError(f"{what} needs two or more points with rising MW. Correct the curve.")
+    return points

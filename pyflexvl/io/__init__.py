@@ -1,0 +1,1 @@
+"""Files and the case library in, tables and JSON out."""
