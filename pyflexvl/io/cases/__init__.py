@@ -1,0 +1,1 @@
+"""Readers of case files, one module a format."""
