@@ -1,0 +1,51 @@
+"""The ``pyflexvl`` command. Commands import the library as they run, so ``--help`` is quick."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from pkgutil import iter_modules
+
+from cyclopts import App, CycloptsError, Parameter
+
+from pyflexvl import __version__
+from pyflexvl.cli import commands
+from pyflexvl.cli.output import note
+from pyflexvl.errors import DataWarning, PyflexvlError
+
+app = App(
+    name="pyflexvl",
+    help="How much load uncertainty a power grid can absorb, and where shiftable load adds most.",
+    version=__version__,
+    default_parameter=Parameter(negative=()),
+    result_action="return_value",
+    suppress_keyboard_interrupt=False,
+)
+for _, _name, _ in iter_modules(commands.__path__):
+    app.command(getattr(import_module(f"{commands.__name__}.{_name}"), _name))
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit code."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", DataWarning)
+        warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
+        try:
+            code = app(arguments, exit_on_error=False, print_error=False) or 0
+            sys.stdout.flush()
+        except CycloptsError as error:
+            note(f"error: {error} See pyflexvl --help.")
+            return 2
+        except PyflexvlError as error:
+            note(f"error: {error}")
+            return error.exit_code
+        except KeyboardInterrupt:
+            note("interrupted")
+            return 130
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 141
+    return code

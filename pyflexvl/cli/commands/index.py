@@ -1,0 +1,101 @@
+"""``pyflexvl index``."""
+
+from __future__ import annotations
+
+import math
+import time
+from typing import TYPE_CHECKING
+
+import pyflexvl as fx
+from pyflexvl.cli.options import (
+    MODEL_DEFAULTS,
+    CaseName,
+    EngineName,
+    Json,
+    Method,
+    ModelFlags,
+    TimeLimit,
+)
+from pyflexvl.cli.output import note, say, say_json, say_table
+from pyflexvl.cli.set_options import SET_DEFAULTS, SetFlags
+from pyflexvl.errors import InfeasibleError
+
+if TYPE_CHECKING:
+    from pyflexvl.flexibility.result import IndexResult
+
+_SHOWN = 8
+
+
+def index(
+    case: CaseName,
+    /,
+    *,
+    model: ModelFlags = MODEL_DEFAULTS,
+    uncertainty: SetFlags = SET_DEFAULTS,
+    method: Method = "auto",
+    engine: EngineName = "highs",
+    time_limit: TimeLimit = None,
+    json: Json = False,
+) -> None:
+    """How far loads can stray from forecast before no dispatch is feasible."""
+    from pyflexvl.io.codec import plain
+    from pyflexvl.io.results import as_dict
+    from pyflexvl.studies.problem import check_solving, gain_percent
+
+    started = time.monotonic()
+    check_solving(method, time_limit)
+    grid, options = model.load(case)
+    chosen = uncertainty.load(grid)
+
+    def solve(by: str) -> IndexResult:
+        left = None if time_limit is None else max(started + time_limit - time.monotonic(), 1e-3)
+        return fx.flexibility_index(
+            grid, uncertainty=chosen, method=by, engine=engine, time_limit=left, **options
+        )
+
+    result, base = solve(method), math.nan
+    if options["links"] or options["providers"]:
+        options["links"], options["providers"] = (), ()
+        try:
+            base = solve("auto").index
+        except InfeasibleError:
+            note("Without its links and providers, this case is infeasible at nominal load.")
+    gain = gain_percent(result.index, base)
+    if result.status == "bounded":
+        note("The bounds did not meet, so the index is only known to lie between them.")
+    if json:
+        say_json(
+            as_dict(result, proof=False) | {"base_index": plain(base), "gain_percent": plain(gain)}
+        )
+    else:
+        _describe(result, base, gain)
+
+
+def _describe(result: IndexResult, base: float, gain: float) -> None:
+    say(f"{result.case}, convention {result.convention}, engine {result.engine}")
+    if result.status == "bounded":
+        say(f"index between {result.lower:.6f} and {result.upper:.6f}, bounded")
+    else:
+        against = f", {gain:+.1f}% on the base {base:.6f}" if math.isfinite(gain) else ""
+        say(f"index {result.index:.6f}, {result.status}{against or _base_only(base)}")
+    say(f"{result.meaning[0].upper()}{result.meaning[1:]}.")
+    if result.confidence is not None:
+        say(f"A Gaussian error lies in this set with probability {result.confidence:.4g}.")
+    if result.budget_error:
+        say(f"Offer blocks overstate curved costs by at most {result.budget_error:,.2f}.")
+    if len(result.worst_case):
+        change = result.worst_case["change"]
+        say(
+            f"\nWorst case found: {(change > 0).sum()} up by {change.clip(lower=0).sum():,.1f} MW "
+            f"in all, {(change < 0).sum()} down by {abs(change.clip(upper=0).sum()):,.1f} MW."
+        )
+    if len(result.limiting):
+        shown = result.limiting.head(_SHOWN).itertuples()
+        rows = ((row.name, row.side, f"{row.sensitivity:.3g}") for row in shown)
+        say_table(["limited by", "side", "index per MW"], rows, left=2)
+        if len(result.limiting) > _SHOWN:
+            say(f"  and {len(result.limiting) - _SHOWN} more, which --json lists")
+
+
+def _base_only(base: float) -> str:
+    return "" if math.isnan(base) else f"; the base is {base:.6f}"

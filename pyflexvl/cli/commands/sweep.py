@@ -1,0 +1,131 @@
+"""``pyflexvl sweep``."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from cyclopts import Parameter
+
+import pyflexvl as fx
+from pyflexvl.cli import syntax
+from pyflexvl.cli.options import MODEL_DEFAULTS, CaseName, EngineName, Method, ModelFlags
+from pyflexvl.cli.output import note, progress_bar, say, say_table
+from pyflexvl.cli.set_options import SET_DEFAULTS, SetFlags
+from pyflexvl.errors import InputError
+from pyflexvl.io.text import check_writable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from pyflexvl.grid.case import Case
+
+_SHOWN = 10
+
+
+@Parameter(name="*", group="Candidates")
+@dataclass(frozen=True, kw_only=True)
+class CandidateFlags:
+    """Candidate options.
+
+    Parameters
+    ----------
+    spatial
+        Every two buses with load, in each period.
+    temporal
+        Every two periods, at each bus with load.
+    candidates
+        A table of your own pairs: from_bus, from_period, to_bus, to_period.
+    buses
+        Pair these buses only, as `15,49,62`.
+    """
+
+    spatial: bool = False
+    temporal: bool = False
+    candidates: Path | None = None
+    buses: str | None = None
+
+    def load(self, case: Case) -> pd.DataFrame:
+        if self.spatial + self.temporal + (self.candidates is not None) != 1:
+            raise InputError("Give exactly one of --spatial, --temporal and --candidates FILE.")
+        if self.candidates is None:
+            pairs = fx.spatial_pairs if self.spatial else fx.temporal_pairs
+            return pairs(case, syntax.numbers(self.buses, "--buses"))
+        if self.buses is not None:
+            raise InputError("--buses goes with --spatial or --temporal. Leave it out.")
+        return fx.read_candidates(self.candidates, case)
+
+
+CANDIDATE_DEFAULTS = CandidateFlags()
+
+
+def sweep(
+    case: CaseName,
+    /,
+    *,
+    out: Annotated[Path, Parameter(help="The CSV file to write.")],
+    pairs: CandidateFlags = CANDIDATE_DEFAULTS,
+    model: ModelFlags = MODEL_DEFAULTS,
+    uncertainty: SetFlags = SET_DEFAULTS,
+    top: Annotated[int | None, Parameter(help="Find and write only the best N pairs.")] = None,
+    jobs: Annotated[int | None, Parameter(help="Worker processes; by default, all cores.")] = None,
+    scheduler: Annotated[str | None, Parameter(help="The address of a Dask scheduler.")] = None,
+    method: Method = "auto",
+    engine: EngineName = "highs",
+    time_limit: Annotated[float | None, Parameter(help="Seconds for each pair.")] = None,
+) -> None:
+    """Rank link pairs by the index that each gives. An interrupted sweep resumes."""
+    check_writable(out)
+    grid, options = model.load(case)
+    candidates, checkpoint = pairs.load(grid), out.with_name(out.name + ".checkpoint")
+    if out.exists() and not out.is_file():
+        checkpoint = Path(f"{out.name}.checkpoint")
+    if checkpoint.exists():
+        note(f"Resuming from {checkpoint}")
+    try:
+        with progress_bar("pairs") as progress:
+            table = fx.sweep(
+                grid,
+                candidates,
+                share=model.share,
+                uncertainty=uncertainty.load(grid),
+                top=top,
+                jobs=jobs,
+                scheduler=scheduler,
+                method=method,
+                engine=engine,
+                time_limit=time_limit,
+                checkpoint=checkpoint,
+                progress=progress,
+                **options,
+            )
+    except KeyboardInterrupt:
+        note(f"Finished pairs are saved in {checkpoint}. The same command resumes.")
+        raise
+    fx.write_sweep(table, out)
+    checkpoint.unlink(missing_ok=True)
+    _describe(table, out)
+
+
+def _describe(table: pd.DataFrame, out: Path) -> None:
+    about = table.attrs
+    say(f"{about['case']}, convention {about['convention']}, base index {about['base_index']:.6f}")
+    say_table(
+        ["from", "to", "index", "gain", "status"],
+        (
+            (
+                f"{row['from_bus']}@{row['from_period']}",
+                f"{row['to_bus']}@{row['to_period']}",
+                f"{row['lower']:.6f} to {row['upper']:.6f}"
+                if row["status"] == "bounded"
+                else f"{row['index']:.6f}",
+                f"{row['gain_percent']:+.1f}%".replace("+nan%", ""),
+                row["status"],
+            )
+            for row in table.head(_SHOWN).to_dict("records")
+        ),
+        left=2,
+    )
+    counts = ", ".join(f"{n} {status}" for status, n in table["status"].value_counts().items())
+    say(f"{len(table)} pairs written to {out}: {counts}")

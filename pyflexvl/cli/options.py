@@ -1,0 +1,124 @@
+"""The flags that commands share, and what they stand for in the library."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from cyclopts import Parameter
+
+import pyflexvl as fx
+from pyflexvl.cli import syntax
+from pyflexvl.errors import InputError
+
+if TYPE_CHECKING:
+    from pyflexvl.grid.case import Case
+    from pyflexvl.grid.scenario import ModelOptions
+
+CaseName = Annotated[str, Parameter(help="A bundled name, a PGLib name or a path.")]
+Repeated = Annotated[tuple[str, ...], Parameter(show_default=False)]
+Json = Annotated[bool, Parameter(help="Print one JSON object.")]
+EngineName = Annotated[
+    Literal["highs", "julia"], Parameter(help="The built-in engine, or Julia with JuMP.")
+]
+Method = Annotated[
+    Literal["auto", "kkt"], Parameter(help="Two bounds that meet, or the paper's MILP.")
+]
+TimeLimit = Annotated[
+    float | None, Parameter(help="Seconds after which the bounds so far are given.")
+]
+
+
+@Parameter(name="*", group="Model")
+@dataclass(frozen=True, kw_only=True)
+class ModelFlags:
+    """Model options.
+
+    Parameters
+    ----------
+    convention
+        How the file is read. Bundled cases default to paper, and all others to matpower.
+    link
+        A pair of opposite links, `A:B` or `A@T1:B@T2`. Repeatable.
+    share
+        Their capacity, as a share of the sending nominal load.
+    links
+        A table of one-way links: from_bus, from_period, to_bus, to_period, capacity_mw, cost.
+    profile
+        Load multipliers: a period column, then one a bus, or one named all.
+    loads
+        Loads in MW, in the same layout.
+    ramp
+        Each generator's limit a period, as a share of Pmax.
+    capacity
+        Generators' available MW: a period column, then one a generator.
+    bids
+        Generators' prices per MWh, in the same layout.
+    budget
+        A bound on cost, `total:0.05` or `per-unit:0.05`.
+    budget_base
+        How the budget's nominal cost is cleared.
+    storage
+        A store: `bus=3,power=20,energy=80`, and optionally efficiency, soc, final, hours, cost.
+        Repeatable.
+    fleet
+        Data centres: `sites=3+4+9`, and optionally share, capacity, delay, cost. Repeatable.
+    link_rule
+        A row on links, such as `"2:3 + 0.5*2:4 <= 20"`, where `2:3` is the link from 2 to 3.
+        Repeatable.
+    renewables
+        Generators whose available output is uncertain, as `3,7`.
+    """
+
+    convention: Literal["paper", "matpower"] | None = None
+    link: Repeated = ()
+    share: float = 0.3
+    links: Path | None = None
+    profile: Path | None = None
+    loads: Path | None = None
+    ramp: float | None = None
+    capacity: Path | None = None
+    bids: Path | None = None
+    budget: str | None = None
+    budget_base: Literal["without-links", "with-links"] = "without-links"
+    storage: Repeated = ()
+    fleet: Repeated = ()
+    link_rule: Repeated = ()
+    renewables: str | None = None
+
+    def load(self, name: str) -> tuple[Case, ModelOptions]:
+        """The case with its horizon, and the keywords for a study of it."""
+        case = self._case(name)
+        ends = (syntax.link_ends(text) for text in self.link)
+        links = [link for a, b in ends for link in fx.link_pair(case, a, b, share=self.share)]
+        if self.links:
+            links += fx.read_links(self.links, case)
+        return case, {
+            "convention": self.convention,
+            "links": links,
+            "budget": None if self.budget is None else syntax.budget(self.budget, self.budget_base),
+            "providers": [
+                *map(syntax.storage, self.storage),
+                *map(syntax.fleet, self.fleet),
+                *(syntax.link_rule(text, links) for text in self.link_rule),
+            ],
+            "renewables": syntax.numbers(self.renewables, "--renewables") or (),
+        }
+
+    def _case(self, name: str) -> Case:
+        if self.profile and self.loads:
+            raise InputError("--profile and --loads both set the loads. Give one of them.")
+        case = fx.load_case(name)
+        if self.profile:
+            case = case.with_profile(fx.read_profile(self.profile, case))
+        if self.loads:
+            case = case.with_loads(fx.read_loads(self.loads, case))
+        if self.ramp is not None:
+            case = case.with_ramp(self.ramp)
+        tables = {"capacity": self.capacity, "bids": self.bids}
+        series = {key: fx.read_generator_table(path, case) for key, path in tables.items() if path}
+        return case.replace(**series) if series else case
+
+
+MODEL_DEFAULTS = ModelFlags()

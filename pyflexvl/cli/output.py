@@ -1,0 +1,63 @@
+"""Results to stdout; messages and progress to stderr. Text is never read as markup."""
+
+from __future__ import annotations
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, TextIO
+
+from pyflexvl.io.text import printable
+
+
+def _write(text: str, stream: TextIO) -> None:
+    encoding = stream.encoding or "utf-8"
+    print(printable(text).encode(encoding, "backslashreplace").decode(encoding), file=stream)
+
+
+def say(text: str = "") -> None:
+    _write(text, sys.stdout)
+
+
+def note(text: str) -> None:
+    _write(text, sys.stderr)
+
+
+def say_json(data: dict[str, Any]) -> None:
+    print(json.dumps(data, allow_nan=False))
+
+
+def say_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> None:
+    """Plain columns: the first ``left`` align left, and the rest right."""
+    lines = [list(header), *([printable(value) for value in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        cells = enumerate(zip(line, widths, strict=True))
+        say(
+            "  " + "  ".join(v.ljust(w) if k < left else v.rjust(w) for k, (v, w) in cells).rstrip()
+        )
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
+    """Yields a function of (done, total). Without a terminal, it prints a line each tenth."""
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    console = Console(stderr=True)
+    if console.is_terminal:
+        columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+        with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+            task = bar.add_task(title, total=None)
+            yield lambda done, total: bar.update(task, completed=done, total=total)
+        return
+    tenths = 0
+
+    def report(done: int, total: int) -> None:
+        nonlocal tenths
+        if total >= 500 and 10 * done // total > tenths:
+            tenths = 10 * done // total
+            note(f"{title}: {done} of {total}")
+
+    yield report

@@ -1,0 +1,1 @@
+"""The engines that solve: ``highs`` in this process, and ``julia`` through juliacall."""

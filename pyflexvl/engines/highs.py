@@ -1,0 +1,104 @@
+"""The built-in engine."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from pyflexvl.engines.base import Engine, Finding, OnRow, Subject
+from pyflexvl.flexibility.lp import NEVER, Deadline, OutOfTime, Vector
+from pyflexvl.flexibility.nominal import psi
+from pyflexvl.flexibility.proof import Proof
+from pyflexvl.flexibility.result import limiting_table
+from pyflexvl.flexibility.shape import Shape
+from pyflexvl.flexibility.solve import find_bounds
+from pyflexvl.flexibility.system import LinearSystem
+from pyflexvl.grid.links import Link
+from pyflexvl.grid.scenario import Scenario
+from pyflexvl.market.builder import NO_PERIOD
+from pyflexvl.market.clearing import Clearing, clear_market, index_market
+from pyflexvl.market.model import Market
+
+
+def build(subject: Subject, deadline: Deadline = NEVER) -> tuple[LinearSystem, Market | None]:
+    """The subject's linear system, and its market if it is a grid."""
+    if isinstance(subject, LinearSystem):
+        return subject, None
+    market = index_market(subject, deadline)
+    return market.system, market
+
+
+def limit_weights(system: LinearSystem, multipliers: Vector) -> Vector:
+    """Multipliers on rows, extended to the bounds of variables; zero on equalities and noise."""
+    weights = np.concatenate([multipliers, -(system.A.T @ multipliers)])
+    lower, upper = system.limits()
+    size = np.abs(weights) * np.concatenate([system.row_sizes(), np.ones(system.A.shape[1])])
+    real = (lower < upper) & np.isfinite(np.where(weights > 0, upper, lower))
+    return np.where(real & (size > 1e-9 * size.max(initial=0.0)), weights, 0.0)
+
+
+def limits_table(system: LinearSystem, market: Market | None, weights: Vector) -> pd.DataFrame:
+    """The limits that have a weight, by name."""
+    records = []
+    for limit in np.flatnonzero(weights).tolist():
+        upper = bool(weights[limit] > 0)
+        tail = ("upper" if upper else "lower", abs(weights[limit]))
+        if market is None:
+            row = limit < len(system.upper)
+            kind, number = ("row", limit) if row else ("variable", limit - len(system.upper))
+            records.append((system.limit_name(limit), kind, number + 1, None, *tail))
+        elif market.is_physical(limit, upper):
+            kind, element, period, name = market.label(limit)
+            records.append((name, kind, element, None if period == NO_PERIOD else period, *tail))
+    return limiting_table(records)
+
+
+class HighsEngine(Engine):
+    """HiGHS in this process, with Clarabel for curved costs and round sets."""
+
+    name = "highs"
+
+    def clear(self, scenario: Scenario) -> Clearing:
+        return clear_market(scenario)
+
+    def psi(self, subject: Subject, point: Vector) -> float:
+        return psi(build(subject)[0], point)
+
+    def index(
+        self, subject: Subject, shape: Shape, method: str, time_limit: float | None
+    ) -> Finding:
+        deadline = Deadline.after(time_limit)
+        try:
+            system, market = build(subject, deadline)
+        except OutOfTime:
+            return Finding(0.0, math.inf, None, limiting_table([]))
+        found = find_bounds(system, shape, method, deadline, "MW" if market else "")
+        weights = np.empty(0)
+        if found.multipliers is not None:
+            weights = limit_weights(system, found.multipliers)
+        return Finding(
+            found.lower,
+            found.upper,
+            found.departure,
+            limits_table(system, market, weights),
+            None if found.rules is None else Proof(system, shape, found.rules, found.multipliers),
+            market.offers.error if market and market.scenario.budget else None,
+        )
+
+    def sweep(
+        self,
+        scenario: Scenario,
+        shape: Shape,
+        pairs: Sequence[Sequence[Link]],
+        method: str,
+        time_limit: float | None,
+        on_row: OnRow,
+    ) -> None:
+        from pyflexvl.engines.pairs import PairSolver
+
+        solver = PairSolver(scenario, shape, method, time_limit)
+        for position, links in enumerate(pairs):
+            on_row(position, *solver.bounds(links))

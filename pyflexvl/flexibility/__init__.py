@@ -1,0 +1,1 @@
+"""Any linear system in; its index, sets and certificates out. Nothing here knows of grids."""

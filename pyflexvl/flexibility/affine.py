@@ -1,0 +1,171 @@
+"""Lower bounds on a box's index: the best affine rule, by column generation.
+
+Once limits have prices, the rule's LP splits into one small LP for each parameter. Two kinds of
+prices take turns. *Guided* prices put a heavy weight on the limits of the worst vertex, whose
+multipliers are the optimal duals if the bounds do meet; this usually ends in a few rounds.
+*Plain* prices are the master's own duals, which prove when no affine rule can do better.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pyflexvl.flexibility.lp import Deadline, Indices, Vector
+from pyflexvl.flexibility.master import AffineRule, Face, Master
+from pyflexvl.flexibility.mix import MixLP
+from pyflexvl.flexibility.pricing import Pricer
+from pyflexvl.flexibility.reduction import dense
+from pyflexvl.flexibility.vertices import VertexSearch
+from pyflexvl.flexibility.watch import priced_sides
+
+CLOSE = 1e-7
+"""The relative gap at which the search stops, well inside the 1e-6 that counts as proved."""
+
+_MOST_BLOCKS = 100
+_GUIDE_WEIGHT = 1000.0
+_FAIR_PROGRESS = 0.15
+_EAGER_CONTROLS = 2000
+
+
+class RuleSearch:
+    """Raises ``best``, a rule checked on every limit, towards the worst vertex of ``vertices``."""
+
+    def __init__(
+        self, face: Face, vertices: VertexSearch, sides: Indices, deadline: Deadline
+    ) -> None:
+        self.face, self.vertices, self.deadline = face, vertices, deadline
+        limits = self.limits = face.limits
+        self.best: AffineRule | None = None
+        self.latest: AffineRule | None = None
+        if limits.size <= _EAGER_CONTROLS:
+            sides = np.concatenate([sides, np.flatnonzero(np.repeat(limits.explicit, 2))])
+        sides = np.concatenate([sides, priced_sides(vertices.worst.multipliers)])
+        self.master = Master(face, self._blocks(), sides, deadline)
+        self._pricer: Pricer | None = None
+        self._shuffle = np.random.default_rng(0)
+        self._pressure = np.zeros(len(limits.upper))
+        # Narrow limits are dear from the start.
+        scarcity = 1 / np.clip(limits.upper - limits.lower, 1e-3, 1e4)
+        self._scarcity = scarcity / np.median(scarcity[limits.bounds] if limits.size else 1.0)
+
+    def _blocks(self) -> Indices:
+        """Parameters that the worst vertex prices alike mix their responses together."""
+        prices = self.vertices.worst.prices[self.face.free]
+        order = np.argsort(np.round(prices / (np.abs(prices).max(initial=0) or 1), 9), stable=True)
+        blocks = np.empty(len(order), dtype=np.int64)
+        blocks[order] = np.arange(len(order)) * min(_MOST_BLOCKS, len(order)) // max(len(order), 1)
+        return blocks
+
+    @property
+    def target(self) -> float:
+        return self.vertices.worst.alpha * (1 - CLOSE)
+
+    @property
+    def closed(self) -> bool:
+        return self.best is not None and self.best.alpha >= self.target
+
+    def run(self, seed: Any = None, movable: int | None = None, rounds: float = math.inf) -> bool:
+        """Search until the bounds meet (True), or until no affine rule can make them.
+
+        ``seed`` holds responses to start from. Only the first ``movable`` controls respond.
+        """
+        movable = self.limits.size if movable is None else movable
+        if seed is not None:
+            self.master.offer(seed)
+            self._settle()
+        guided, done = True, 0
+        while not self.closed and done < rounds:
+            done += 1
+            upper, before = self.vertices.worst.alpha, self.master.alpha
+            watched = len(self.master.sides)
+            saving = self.master.offer(self._respond(guided, movable))
+            ceiling = before / (1 - saving) if saving < 1 else math.inf
+            self._settle()
+            if self.closed:
+                break
+            self._learn()
+            if self.vertices.worst.alpha < upper or len(self.master.sides) > watched:
+                guided = True
+            elif not guided and self._hopeless(ceiling, saving):
+                break
+            elif self.master.alpha - before < _FAIR_PROGRESS * (upper - before):
+                guided = not guided
+        return self.closed
+
+    def _hopeless(self, ceiling: float, saving: float) -> bool:
+        """No rule reaches the target, and most of what can be gained has been."""
+        alpha = self.master.alpha
+        return saving < 1e-9 or (ceiling < self.target and ceiling - alpha < self.target - ceiling)
+
+    def _respond(self, guided: bool, movable: int) -> Any:
+        bounds = self.limits.bounds
+        rows = np.unique(self.master.sides // 2)
+        rows = rows[(rows < bounds.start) | (rows >= bounds.stop)]
+        pricer = self._pricer
+        if pricer is None or (len(pricer.rows), pricer.movable) != (len(rows), movable):
+            pricer = self._pricer = Pricer(
+                self.limits, rows, self.face.free, movable, self.deadline
+            )
+        if guided:
+            guide = _normalised(np.abs(self.vertices.worst.multipliers))
+            soft = self._pressure + 0.01 * self._scarcity
+            return pricer.respond(_GUIDE_WEIGHT * guide, soft, self._shuffle)
+        firm = _GUIDE_WEIGHT * _normalised(self.master.weights())
+        return pricer.respond(firm, 1e-8 * self._scarcity, None)
+
+    def _settle(self) -> None:
+        """Solve the master and add the sides that its rule breaks, while it reaches the target."""
+        while True:
+            rule = self.latest = self.master.solve(self.vertices.worst.alpha)
+            broken = self.master.breaks(rule)
+            if not len(broken):
+                self._keep(rule)
+                return
+            self.master.watch(broken)
+            if self.deadline.at < math.inf:
+                # Time may run out at any moment, so shrink the rule to one that holds.
+                mix = MixLP(self.limits, rule.load[:, None], self.master.sides, self.deadline)
+                if math.isfinite((shrunk := mix.solve()).total):
+                    self._keep(replace(rule, alpha=shrunk.total, z=shrunk.z))
+
+    def _keep(self, rule: AffineRule) -> None:
+        if self.best is None or rule.alpha >= self.best.alpha:
+            self.best = rule
+
+    def _learn(self) -> None:
+        """Let the master's duals point to worse vertices, and press on the limits they price."""
+        weights, upper = self.master.weights(), self.vertices.worst.alpha
+        if weights.any():
+            self.vertices.descend(self.limits.prices(self.master.signed))
+            # In the rule's dual, each priced side has a worst vertex of its own.
+            sides = priced_sides(self.master.signed * (weights > 0))
+            for side in sides[np.argsort(-weights[sides // 2])[:4]]:
+                prices = np.zeros(len(self.face.low))
+                prices[self.face.free] = self._residuals(side[None] // 2)[0] * (1 - 2 * (side % 2))
+                self.vertices.descend(prices)
+        if self.vertices.worst.alpha < upper:
+            self.master.watch(priced_sides(self.vertices.worst.multipliers))
+        weights[priced_sides(self.vertices.worst.multipliers) // 2] = 0.0
+        self._pressure = self._pressure / 2 + _normalised(weights)
+
+    def _residuals(self, rows: Indices) -> Vector:
+        """How the latest rule lets each free parameter move these limits."""
+        assert self.latest is not None
+        exposure = self.limits.W(rows)[:, self.face.free]
+        return dense(self.limits.C(rows) @ self.latest.responses + exposure)
+
+    def branching_parameter(self) -> int:
+        """The parameter on whose worst sign the priced limits disagree the most."""
+        weights = self.master.weights()
+        rows = np.flatnonzero(weights > 0)
+        residuals = self._residuals(rows)
+        conflict = weights[rows] @ np.abs(residuals) - np.abs(self.master.signed[rows] @ residuals)
+        return int(self.face.free[np.argmax((conflict + 1e-12) * self.face.half)])
+
+
+def _normalised(weights: Vector) -> Vector:
+    return weights / (weights.max(initial=0.0) or 1.0)

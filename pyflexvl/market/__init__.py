@@ -1,0 +1,1 @@
+"""A case as a labelled linear system; clearing and prices."""

@@ -1,0 +1,142 @@
+"""Collects labelled variables and rows into a LinearSystem."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from pyflexvl.flexibility.lp import Indices, Vector
+from pyflexvl.flexibility.system import LinearSystem
+
+NO_PERIOD = -1
+
+
+class Label(NamedTuple):
+    """What a variable or row stands for. ``element`` is its number in the case's table."""
+
+    kind: str
+    element: int
+    period: int
+    name: str
+
+
+class Labels(Sequence[str]):
+    """Names such as "line 69-75, hour 17", kept by block and spelled out on request."""
+
+    def __init__(self, timed: bool) -> None:
+        self._timed = timed
+        self._starts = [0]
+        self._blocks: list[tuple[str, Any, Any, Any]] = []
+
+    def extend(self, kind: str, elements: Any, periods: Any, titles: Any) -> Indices:
+        """Add a block and return its positions. ``titles`` maps an element to its name."""
+        elements, periods = np.broadcast_arrays(elements, periods)
+        start = len(self)
+        self._blocks.append((kind, elements.ravel(), periods.ravel(), titles))
+        self._starts.append(start + elements.size)
+        return np.arange(start, len(self)).reshape(elements.shape)
+
+    def label(self, position: int) -> Label:
+        if not 0 <= position < len(self):
+            raise IndexError(position)
+        block = bisect_right(self._starts, position) - 1
+        kind, elements, periods, titles = self._blocks[block]
+        offset = position - self._starts[block]
+        element, period = int(elements[offset]), int(periods[offset])
+        when = f", hour {period}" if self._timed and period != NO_PERIOD else ""
+        title = element if titles is None else titles[element]
+        return Label(kind, element, period, f"{kind} {title}".strip() + when)
+
+    def __getitem__(self, position: Any) -> Any:
+        return self.label(position).name
+
+    def __len__(self) -> int:
+        return self._starts[-1]
+
+
+class Builder:
+    """Variables and rows come in blocks shaped by broadcasting ``elements`` with ``periods``."""
+
+    def __init__(self, periods: int) -> None:
+        self.variables, self.rows = Labels(periods > 1), Labels(periods > 1)
+        self._columns: list[list[Vector]] = [[], [], []]
+        self._sides: list[list[Vector]] = [[], []]
+        self._x_terms: list[list[Any]] = [[], [], []]
+        self._xi_terms: list[list[Any]] = [[], [], []]
+        self._states: list[list[Any]] = [[], []]
+
+    def add_variables(
+        self,
+        kind: str,
+        elements: Any,
+        periods: Any,
+        lower: Any = -np.inf,
+        upper: Any = np.inf,
+        cost: Any = 0.0,
+        titles: Any = None,
+    ) -> Indices:
+        columns = self.variables.extend(kind, elements, periods, titles)
+        _append(self._columns, (np.broadcast_to(v, columns.shape) for v in (lower, upper, cost)))
+        return columns
+
+    def add_rows(
+        self,
+        kind: str,
+        elements: Any,
+        periods: Any,
+        lower: Any = -np.inf,
+        upper: Any = np.inf,
+        titles: Any = None,
+    ) -> Indices:
+        rows = self.rows.extend(kind, elements, periods, titles)
+        _append(self._sides, (np.broadcast_to(v, rows.shape) for v in (lower, upper)))
+        return rows
+
+    def add_terms(self, rows: Any, columns: Any, values: Any) -> None:
+        """Add ``values * x[columns]`` to ``rows``."""
+        _append(self._x_terms, np.broadcast_arrays(rows, columns, values))
+
+    def add_uncertain_terms(self, rows: Any, parameters: Any, values: Any) -> None:
+        """Add ``values * xi[parameters]`` to ``rows``."""
+        _append(self._xi_terms, np.broadcast_arrays(rows, parameters, values))
+
+    def add_states(self, columns: Indices, rows: Indices) -> None:
+        """Mark variables as determined by these equalities."""
+        _append(self._states, (columns, rows))
+
+    def cost(self) -> Vector:
+        """The linear cost of each variable so far."""
+        return _joined(self._columns[2])
+
+    def system(self, nominal: Vector, parameters: pd.Index) -> LinearSystem:
+        def matrix(terms: list[list[Any]], width: int) -> sparse.csr_array:
+            at = _joined(terms[0], np.int64), _joined(terms[1], np.int64)
+            return sparse.csr_array((_joined(terms[2]), at), shape=(len(self.rows), width))
+
+        return LinearSystem(
+            A=matrix(self._x_terms, len(self.variables)),
+            E=matrix(self._xi_terms, len(nominal)),
+            b=_joined(self._sides[1]),
+            b_lower=_joined(self._sides[0]),
+            nominal=nominal,
+            x_lower=_joined(self._columns[0]),
+            x_upper=_joined(self._columns[1]),
+            rows=self.rows,
+            variables=self.variables,
+            parameters=parameters,
+            states=(_joined(self._states[0], np.int64), _joined(self._states[1], np.int64)),
+        )
+
+
+def _append(lists: list[list[Any]], arrays: Any) -> None:
+    for target, array in zip(lists, arrays, strict=True):
+        target.append(np.ravel(array))
+
+
+def _joined(parts: list[Any], dtype: Any = float) -> Any:
+    return np.concatenate([np.empty(0, dtype), *parts]).astype(dtype)

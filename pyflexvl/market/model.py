@@ -1,0 +1,257 @@
+"""The paper's market, part by part. docs/method.md has the equations."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from pyflexvl.errors import InputError
+from pyflexvl.flexibility.lp import Indices, Vector
+from pyflexvl.grid.links import Link
+from pyflexvl.grid.providers import Fleet, LinkRule, Storage
+from pyflexvl.grid.scenario import Scenario
+from pyflexvl.market import providers
+from pyflexvl.market.builder import NO_PERIOD, Builder, Label
+from pyflexvl.market.network import Network
+from pyflexvl.market.offers import Costs, make_offers
+from pyflexvl.market.titles import Titles
+
+
+class Market:
+    """A scenario as a LinearSystem, with the positions of its parts.
+
+    The parameters are the loads, period by period, then the renewables' available output.
+    ``base_cost`` is the nominal optimum on which the scenario's budget stands; without it the
+    budget is left out.
+    """
+
+    def __init__(self, scenario: Scenario, costs: Costs, base_cost: float | None = None) -> None:
+        self.scenario, self.case = scenario, scenario.case
+        self.network = Network(self.case, scenario.convention)
+        self.offers = make_offers(self.case, scenario.convention, costs)
+        self.titles = Titles(self.case)
+        self.builder = Builder(self.case.periods)
+        self.hours = np.arange(self.case.periods)[:, None]
+        self.loads: Vector = self.case.loads.to_numpy()
+        self.load_parameters = np.arange(self.loads.size).reshape(self.loads.shape)
+        self.links: list[Link] = []
+        self.shift: Indices = np.empty(0, np.int64)
+        self.stores: list[tuple[Indices, Indices, Indices]] = []
+        self.budget_row: int | None = None
+
+        self._constraint_balance()
+        self._variable_generation()
+        self._constraint_ramping()
+        self._variable_angles()
+        self._constraint_line_limits()
+        self._variable_ties()
+        self._variable_dc_lines()
+        self.variable_links(scenario.links)
+        for number, provider in enumerate(scenario.providers, 1):
+            if isinstance(provider, Storage):
+                providers.add_storage(self, number, provider)
+            elif isinstance(provider, Fleet):
+                providers.add_fleet(self, number, provider)
+            elif isinstance(provider, LinkRule):
+                providers.add_rule(self, number, provider)
+        self._constraint_sending()
+        self._constraint_renewables()
+        if base_cost is not None:
+            self._constraint_budget(base_cost)
+        self.cost = self.builder.cost()
+        self.system = self.builder.system(scenario.nominal(), scenario.parameters())
+
+    def label(self, limit: int) -> Label:
+        """What a limit of the system stands for."""
+        rows = self.builder.rows
+        if limit < len(rows):
+            return rows.label(limit)
+        return self.builder.variables.label(limit - len(rows))
+
+    def is_physical(self, limit: int, upper: bool) -> bool:
+        """False for the edge between two offer blocks, and for the floor of a link."""
+        column = limit - len(self.builder.rows)
+        if 0 <= column < len(self.output):
+            return bool((self._last if upper else self._first)[column])
+        return upper or column not in self.shift
+
+    def _constraint_balance(self) -> None:
+        """Injections less the realised load equal what the bus draws in any case."""
+        net = self.network
+        drawn = net.shunt.copy()
+        np.subtract.at(drawn, net.start, net.susceptance * net.shift)
+        np.add.at(drawn, net.end, net.susceptance * net.shift)
+        buses = self.case.buses.index.to_numpy()
+        self.balance = self.builder.add_rows("balance at bus", buses, self.hours, drawn, drawn)
+        self.builder.add_uncertain_terms(self.balance, self.load_parameters, -1.0)
+
+    def _variable_generation(self) -> None:
+        offers, units = self.offers, self.case.generators
+        numbers = units.index.to_numpy()[offers.unit]
+        self._renewable = np.isin(numbers, self.scenario.renewables)
+        owner = offers.unit * self.case.periods + offers.period
+        self._first, self._last = np.diff(owner, prepend=-1) != 0, np.diff(owner, append=-1) != 0
+        # A renewable's last block has no end: its uncertain availability is the limit.
+        upper = np.where(self._renewable & self._last, np.inf, offers.upper)
+        self.output = self.builder.add_variables(
+            "generator",
+            numbers,
+            offers.period,
+            offers.lower,
+            upper,
+            offers.price,
+            self.titles.units,
+        )
+        bus = self.case.buses.index.get_indexer(units["bus"])[offers.unit]
+        self.builder.add_terms(self.balance[offers.period, bus], self.output, 1.0)
+
+    def _constraint_ramping(self) -> None:
+        offers, units = self.offers, self.case.generators
+        up, down = units["ramp_up"].to_numpy(), units["ramp_down"].to_numpy()
+        limited = np.isfinite(up) | np.isfinite(down)
+        rows = np.full((self.case.periods + 1, len(units)), -1)
+        rows[1:-1, limited] = self.builder.add_rows(
+            "ramp of generator",
+            units.index.to_numpy()[limited],
+            self.hours[1:],
+            -down[limited],
+            up[limited],
+            self.titles.units,
+        )
+        for step, sign in ((0, 1.0), (1, -1.0)):
+            row = rows[offers.period + step, offers.unit]
+            self.builder.add_terms(row[row >= 0], self.output[row >= 0], sign)
+
+    def _variable_angles(self) -> None:
+        """Angles away from the reference buses, and the flows that they drive."""
+        net, free = self.network, ~self.network.reference
+        self.angle = np.full(self.loads.shape, -1)
+        buses = self.case.buses.index.to_numpy()[free]
+        self.angle[:, free] = self.builder.add_variables("angle at bus", buses, self.hours)
+        self.builder.add_states(self.angle[:, free], self.balance[:, free])
+        every = np.arange(len(net.start))
+        self._add_angle_difference(self.balance[:, net.start], every, -net.susceptance)
+        self._add_angle_difference(self.balance[:, net.end], every, net.susceptance)
+
+    def _add_angle_difference(self, rows: Indices, lines: Indices, factor: Vector) -> None:
+        for end, sign in ((self.network.start[lines], 1.0), (self.network.end[lines], -1.0)):
+            free = ~self.network.reference[end]
+            self.builder.add_terms(rows[:, free], self.angle[:, end[free]], sign * factor[free])
+
+    def _constraint_line_limits(self) -> None:
+        net = self.network
+        lines = np.flatnonzero(np.isfinite(net.limit) & (net.susceptance != 0))
+        offset, limit = (net.susceptance * net.shift)[lines], net.limit[lines]
+        numbers = self.case.lines.index.to_numpy()[lines]
+        rows = self.builder.add_rows(
+            "line", numbers, self.hours, offset - limit, offset + limit, self.titles.lines
+        )
+        self._add_angle_difference(rows, lines, net.susceptance[lines])
+
+    def _variable_ties(self) -> None:
+        """Lines with no impedance: a flow of their own, and equal angles at their ends."""
+        net, builder, names = self.network, self.builder, self.titles.lines
+        ties, needed = net.ties, ~net.spare
+        numbers = self.case.lines.index.to_numpy()[ties]
+        self.tie_flow = builder.add_variables("flow on line", numbers, self.hours, titles=names)
+        builder.add_terms(self.balance[:, net.start[ties]], self.tie_flow, -1.0)
+        builder.add_terms(self.balance[:, net.end[ties]], self.tie_flow, 1.0)
+        limit = net.limit[ties]
+        rows = builder.add_rows("line", numbers, self.hours, -limit, limit, names)
+        builder.add_terms(rows, self.tie_flow, 1.0)
+        shift = net.shift[ties[needed]]
+        rows = builder.add_rows("tie", numbers[needed], self.hours, shift, shift, names)
+        self._add_angle_difference(rows, ties[needed], np.ones(len(shift)))
+        builder.add_states(self.tie_flow[:, needed], rows)
+
+    def _variable_dc_lines(self) -> None:
+        lines, builder, names = self.case.dc_lines, self.builder, self.titles.dc_lines
+        numbers = lines.index.to_numpy()
+        low, high, loss, share = lines[["pmin", "pmax", "loss_mw", "loss_share"]].to_numpy().T
+        start, end = (self.case.buses.index.get_indexer(lines[e]) for e in ("from_bus", "to_bus"))
+        self.dc_flow = builder.add_variables("DC line", numbers, self.hours, low, high, 0.0, names)
+        lost = builder.add_variables("loss on DC line", numbers, self.hours, loss, loss, 0.0, names)
+        builder.add_terms(self.balance[:, start], self.dc_flow, -1.0)
+        builder.add_terms(self.balance[:, end], self.dc_flow, 1.0 - share)
+        builder.add_terms(self.balance[:, end], lost, -1.0)
+
+    def variable_links(self, links: Iterable[Link]) -> Indices:
+        """Add virtual links: each takes load from its start and adds it at its end."""
+        first = len(self.links)
+        self.links += links
+        new = self.links[first:]
+        columns = self.builder.add_variables(
+            "link",
+            np.arange(first, len(self.links)) + 1,
+            NO_PERIOD,
+            0.0,
+            np.array([link.capacity_mw for link in new]),
+            np.array([link.cost for link in new]),
+            {k: self.titles.link(link) for k, link in enumerate(new, first + 1)},
+        )
+        start, end = self.nodes(new)
+        self.builder.add_terms(self.balance.ravel()[start], columns, 1.0)
+        self.builder.add_terms(self.balance.ravel()[end], columns, -1.0)
+        self.shift = np.concatenate([self.shift, columns])
+        return columns
+
+    def nodes(self, links: list[Link]) -> tuple[Indices, Indices]:
+        """Where each link starts and ends, as positions in the flattened loads."""
+        ends = [(k.from_period, k.from_bus, k.to_period, k.to_bus) for k in links]
+        table = np.array(ends, dtype=np.int64).reshape(-1, 2)
+        flat = table[:, 0] * len(self.case.buses) + self.case.buses.index.get_indexer(table[:, 1])
+        return flat[0::2], flat[1::2]
+
+    def sending_limit(self, nodes: Indices) -> tuple[Vector, Vector]:
+        """A node sends away, net, at most ``fixed + realised * (its realised load)``."""
+        nominal = self.loads.ravel()[nodes]
+        if self.scenario.convention == "paper":
+            return np.maximum(nominal, 0.0), np.zeros(len(nodes))
+        return np.zeros(len(nodes)), (nominal >= 0).astype(float)
+
+    def _constraint_sending(self) -> None:
+        start, end = self.nodes(self.links)
+        usable = np.array([link.capacity_mw > 0 for link in self.links], dtype=bool)
+        nodes = np.unique(start[usable])
+        period, bus = np.divmod(nodes, len(self.case.buses))
+        fixed, realised = self.sending_limit(nodes)
+        buses = self.case.buses.index.to_numpy()[bus]
+        rows = self.builder.add_rows("load sent from bus", buses, period, upper=fixed)
+        self.builder.add_uncertain_terms(rows, nodes, -realised)
+        self.sending = np.full(self.loads.size, -1)
+        self.sending[nodes] = rows
+        for row, sign in ((self.sending[start], 1.0), (self.sending[end], -1.0)):
+            self.builder.add_terms(row[row >= 0], self.shift[row >= 0], sign)
+
+    def _constraint_renewables(self) -> None:
+        """Output stays within an uncertain availability."""
+        numbers, offers = np.array(self.scenario.renewables, dtype=np.int64), self.offers
+        units = self.case.generators.index
+        rows = self.builder.add_rows(
+            "available output of generator",
+            numbers,
+            self.hours,
+            upper=0.0,
+            titles=self.titles.units,
+        )
+        parameters = self.loads.size + np.arange(rows.size).reshape(rows.shape)
+        self.builder.add_uncertain_terms(rows, parameters, -1.0)
+        blocks = self._renewable
+        column = np.searchsorted(numbers, units.to_numpy()[offers.unit[blocks]])
+        self.builder.add_terms(rows[offers.period[blocks], column], self.output[blocks], 1.0)
+
+    def _constraint_budget(self, base_cost: float) -> None:
+        budget = self.scenario.budget
+        assert budget is not None
+        allowed = base_cost + budget.epsilon * abs(base_cost)
+        per_unit = budget.kind == "per-unit"
+        upper = (0.0 if per_unit else allowed) - self.offers.constant
+        row = self.builder.add_rows("budget", [0], NO_PERIOD, upper=upper, titles=[""])
+        cost = self.builder.cost()
+        self.builder.add_terms(row, np.arange(len(cost)), cost)
+        if per_unit:
+            if self.loads.sum() <= 0:
+                raise InputError("A per-unit budget needs a positive total load. Use a total one.")
+            self.builder.add_uncertain_terms(row, self.load_parameters, -allowed / self.loads.sum())
+        self.budget_row = int(row[0])

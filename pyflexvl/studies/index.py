@@ -1,0 +1,125 @@
+"""The index, the feasibility function and the clearing of one case."""
+
+from __future__ import annotations
+
+import time
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from pyflexvl.engines.base import Engine, Finding, get_engine
+from pyflexvl.errors import InputError
+from pyflexvl.flexibility.lp import Vector
+from pyflexvl.flexibility.result import IndexResult
+from pyflexvl.flexibility.sets import UncertaintySet, by_label
+from pyflexvl.flexibility.system import LinearSystem
+from pyflexvl.grid.case import Case
+from pyflexvl.grid.scenario import ModelOptions, Scenario
+from pyflexvl.market.clearing import Clearing
+from pyflexvl.studies.problem import Problem, check_solving, subject_of, uncertain_quantities
+
+
+def flexibility_index(
+    case: Case | LinearSystem,
+    *,
+    uncertainty: UncertaintySet | None = None,
+    deviation: float | None = None,
+    method: str = "auto",
+    engine: str | Engine = "highs",
+    time_limit: float | None = None,
+    **model: Unpack[ModelOptions],
+) -> IndexResult:
+    """How far the uncertainty set can grow before some point of it has no feasible dispatch.
+
+    The set is ``Box(deviation)`` unless ``uncertainty`` gives another. ``method`` is ``auto`` (two
+    bounds) or ``kkt`` (the paper's MILP). After ``time_limit`` seconds the bounds so far come
+    back. ``model`` takes the keywords of ``ModelOptions``.
+
+    >>> import pyflexvl as fx
+    >>> case = fx.load_case("paper118")
+    >>> print(fx.flexibility_index(case, links=fx.link_pair(case, 74, 17)))
+    index 0.096790 (proved): every load may move by ±4.84% at once
+    """
+    started = time.perf_counter()
+    check_solving(method, time_limit)
+    problem, solver = Problem.of(case, uncertainty, deviation, model), get_engine(engine)
+    found = solver.index(problem.subject, problem.shape, method, time_limit)
+    return index_result(problem, found, method, solver.name, time.perf_counter() - started)
+
+
+def index_result(
+    problem: Problem, found: Finding, method: str, engine: str, seconds: float
+) -> IndexResult:
+    """An engine's finding, labelled and in terms of the index."""
+    shape = problem.shape
+    lower, upper = float(shape.index_at(found.lower)), float(shape.index_at(found.upper))
+    moving = np.flatnonzero(abs(shape.factor).sum(axis=1)) if found.departure is not None else []
+    nominal = problem.nominal[moving]
+    change = nominal if found.departure is None else found.departure[moving]
+    columns = {"nominal": nominal, "worst": nominal + change, "change": change + 0.0}
+    limiting = found.limiting
+    if shape.squared:
+        limiting = limiting.assign(sensitivity=limiting["sensitivity"] * 2 * found.upper)
+    grid = problem.subject if isinstance(problem.subject, Scenario) else None
+    return IndexResult(
+        lower=lower,
+        upper=upper,
+        meaning=problem.meaning(lower),
+        worst_case=pd.DataFrame(columns, problem.parameters[moving]),
+        limiting=limiting,
+        uncertainty=problem.uncertainty.kind,
+        method=method,
+        engine=engine,
+        case=grid.case.name if grid else None,
+        convention=grid.convention if grid else None,
+        confidence=problem.uncertainty.confidence(lower, shape),
+        budget_error=found.budget_error,
+        seconds=seconds,
+        fingerprint=problem.fingerprint(),
+        proof=found.proof,
+    )
+
+
+def psi(
+    case: Case | LinearSystem,
+    point: Any = None,
+    *,
+    engine: str | Engine = "highs",
+    **model: Unpack[ModelOptions],
+) -> float:
+    """The feasibility function: the least worst excess over any limit, in MW on a grid.
+
+    It is at most 0 exactly where a dispatch exists. ``point`` is the realised load: a table like
+    ``case.loads``, a mapping or Series by bus or (bus, period), or a flat array. What it leaves
+    out stays at nominal.
+
+    >>> import pyflexvl as fx
+    >>> case = fx.load_case("paper118")
+    >>> fx.psi(case) < 0 < fx.psi(case, case.loads * 1.5)
+    True
+    """
+    subject = subject_of(case, model)
+    return get_engine(engine).psi(subject, realised(point, *uncertain_quantities(subject)))
+
+
+def realised(point: Any, nominal: Vector, parameters: pd.Index) -> Vector:
+    """``point`` as a value for every uncertain quantity."""
+    if isinstance(point, pd.DataFrame):
+        if "worst" in point.columns:
+            point = point["worst"]
+        elif isinstance(parameters, pd.MultiIndex):
+            point = point.unstack()
+        else:
+            raise InputError("The point is a table. Give one value for each parameter.")
+    return by_label(point, "The point", nominal, parameters)
+
+
+def clear(case: Case, *, engine: str | Engine = "highs", **model: Unpack[ModelOptions]) -> Clearing:
+    """The least-cost dispatch at nominal load, with flows, link use and nodal prices.
+
+    >>> import pyflexvl as fx
+    >>> round(fx.clear(fx.load_case("paper118")).cost, 2)
+    231291.91
+    """
+    return get_engine(engine).clear(Scenario.of(case, model))

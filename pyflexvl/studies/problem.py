@@ -1,0 +1,114 @@
+"""The checked inputs of a study: a subject, and a set around its nominal point."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from pyflexvl.engines.base import Subject
+from pyflexvl.errors import InputError
+from pyflexvl.flexibility.lp import Vector
+from pyflexvl.flexibility.sets import Box, UncertaintySet
+from pyflexvl.flexibility.shape import Shape
+from pyflexvl.flexibility.solve import METHODS
+from pyflexvl.flexibility.system import LinearSystem
+from pyflexvl.grid.case import Case
+from pyflexvl.grid.checks import choice, number
+from pyflexvl.grid.scenario import ModelOptions, Scenario
+
+
+def subject_of(case: Case | LinearSystem, options: ModelOptions) -> Subject:
+    """A case with its model options, or a linear system, which takes none."""
+    if not isinstance(case, LinearSystem):
+        return Scenario.of(case, options)
+    for name in (name for name, value in options.items() if value is not None):
+        raise InputError(f"{name}= applies to a grid, not to a LinearSystem. Leave it out.")
+    return case
+
+
+def uncertain_quantities(subject: Subject) -> tuple[Vector, pd.Index]:
+    """Their nominal values and labels."""
+    if isinstance(subject, LinearSystem):
+        return subject.nominal, subject.parameters
+    return subject.nominal(), subject.parameters()
+
+
+def check_solving(method: str, time_limit: float | None) -> None:
+    choice(method, "method", METHODS)
+    if time_limit is not None and not number(time_limit, "The time limit", finite=False) > 0:
+        raise InputError(f"The time limit is {time_limit:g}. Give seconds above 0.")
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A subject with its uncertainty set, in words and in numbers."""
+
+    subject: Subject
+    uncertainty: UncertaintySet
+    shape: Shape
+    nominal: Vector
+    parameters: pd.Index
+
+    @classmethod
+    def of(
+        cls,
+        case: Case | LinearSystem,
+        uncertainty: UncertaintySet | None,
+        deviation: float | None,
+        options: ModelOptions,
+    ) -> Problem:
+        """``deviation`` is short for ``Box(deviation)``."""
+        subject = subject_of(case, options)
+        if uncertainty is None:
+            uncertainty = Box() if deviation is None else Box(deviation)
+        elif not isinstance(uncertainty, UncertaintySet):
+            raise InputError(f"uncertainty is {uncertainty!r}. Give a Box, Ellipsoid or Ball.")
+        elif deviation is not None:
+            raise InputError("Both deviation and uncertainty are given. Put it in the set.")
+        if isinstance(subject, Scenario) and uncertainty.only is not None:
+            renewables = (f"g{generator}" for generator in subject.renewables)
+            uncertainty = replace(uncertainty, only=(*uncertainty.only, *renewables))
+        nominal, parameters = uncertain_quantities(subject)
+        return cls(
+            subject, uncertainty, uncertainty.shape(nominal, parameters), nominal, parameters
+        )
+
+    def meaning(self, index: float) -> str:
+        """What this index guarantees, in words."""
+        if not isinstance(self.subject, Scenario):
+            noun, unit = "parameter", ""
+        else:
+            noun, unit = "load and renewable" if self.subject.renewables else "load", "MW"
+        if np.isinf(index):
+            return f"no limit stops any {noun} from moving as far as it likes"
+        return self.uncertainty.meaning(index, noun, unit)
+
+    def fingerprint(self, *more: object) -> str:
+        """A SHA-256 digest of the subject, the set, and the ``repr`` of anything ``more``."""
+        subject, shape = self.subject, self.shape
+        digest = _digest([shape.factor, shape.shift, shape.p, shape.squared, shape.floor])
+        if isinstance(subject, Scenario):
+            return subject.fingerprint(digest, *more)
+        system = _digest([subject.A, subject.E, *subject.limits(), subject.nominal])
+        return hashlib.sha256(repr((system, digest, *more)).encode()).hexdigest()
+
+
+def _digest(arrays: Iterable[Any]) -> str:
+    digest = hashlib.sha256()
+    for array in arrays:
+        if sparse.issparse(array):
+            entries = sparse.csr_array(array).sorted_indices().tocoo()
+            array = np.concatenate([entries.shape, entries.row, entries.col, entries.data])
+        digest.update(b"|" + (np.array([] if array is None else array, "<f8") + 0.0).tobytes())
+    return digest.hexdigest()
+
+
+def gain_percent(index: Any, base: float) -> Any:
+    """The gain on ``base``; NaN where the base is 0, infinite or unknown."""
+    return np.round(100 * (index / base - 1), 6) + 0.0 if 0 < base < np.inf else index * np.nan
