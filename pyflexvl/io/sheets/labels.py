@@ -1,0 +1,120 @@
+"""Labels to meanings: column names, and buses or generators by number or name."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from difflib import get_close_matches
+
+from pyflexvl.errors import InputError
+from pyflexvl.grid.case import Case
+from pyflexvl.io.files import Notes, quoted
+from pyflexvl.io.sheets.cells import Cell, Sheet, text
+from pyflexvl.io.sheets.numbers import split_unit
+
+_PREFIXES = {"bus": "bus|node|load|b", "generator": "generator|gen|unit|g"}
+_WHOLE = r"\+?(\d{1,18})(?:[.,]0{1,2})?"
+
+
+def key(label: str) -> str:
+    """A column name without its case, spaces, punctuation or unit.
+
+    >>> key(" From Bus "), key("Capacity (MW)")
+    ('frombus', 'capacity')
+    """
+    return re.sub(r"[\W_]", "", _folded(split_unit(label)[0]))
+
+
+def _folded(label: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", label).casefold().split())
+
+
+def whole_number(cell: Cell) -> int | None:
+    """The number that a cell holds, if it is a whole one that is not negative."""
+    match = re.fullmatch(_WHOLE, text(cell))
+    return int(match[1]) if match else None
+
+
+def find_columns(
+    sheet: Sheet, required: Sequence[str], optional: Sequence[str], notes: Notes | None
+) -> dict[str, int]:
+    """Where each named column stands. Other columns are noted, unless ``notes`` is None."""
+    names = {key(name): name for name in (*required, *optional)}
+    found: dict[str, int] = {}
+    others = []
+    for at, label in enumerate(sheet.header):
+        name = names.get(key(label))
+        if name in found:
+            raise InputError(f"The column {name} stands twice. Keep one.")
+        if name:
+            found[name] = at
+        elif label:
+            others.append(label)
+    absent = {key(name): name for name in names.values() if name not in found}
+    for label in others:
+        close = get_close_matches(key(label), absent, n=1, cutoff=0.75)
+        for meant in close or [short for short in absent if short in key(label)]:
+            raise InputError(f"Unknown column {quoted(label)}. Did you mean {absent[meant]}?")
+    for name in required:
+        if name not in found:
+            raise InputError(f"The table has no column {name}. It needs {', '.join(required)}.")
+    if others and notes is not None:
+        notes.remarks.append(f"These columns are not used: {', '.join(map(quoted, others))}.")
+    return found
+
+
+class Elements:
+    """Finds a case's buses or generators by number or unique name. Digits are always a number."""
+
+    def __init__(self, element: str, case: Case | None, notes: Notes) -> None:
+        self.element, self._case, self._notes = element, case, notes
+        self._pattern = re.compile(rf"(?:(?:{_PREFIXES[element]})[ _#.:-]*)?{_WHOLE}")
+        self._numbers: set[int] = set()
+        self._names: dict[str, list[int]] = {}
+        self._clash_noted = False
+        if case is not None:
+            table = case.buses if element == "bus" else case.generators
+            self._numbers = set(table.index)
+            for number, name in table["name"][table["name"] != ""].items():
+                for spelling in {name, _folded(name)}:
+                    self._names.setdefault(spelling, []).append(number)
+
+    def is_name(self, label: str) -> bool:
+        """Whether the case has an element of this name."""
+        return _folded(label) in self._names
+
+    def recognises(self, label: str) -> bool:
+        """Whether ``label`` has the look of an element, known or not."""
+        return self.is_name(label) or bool(self._pattern.fullmatch(_folded(split_unit(label)[0])))
+
+    def number(self, label: str, place: str) -> int:
+        """The element that ``label`` means, or an error about ``place``."""
+        element = self.element
+        named = self._names.get(label) or self._names.get(_folded(label), [])
+        if named and whole_number(label) is None:
+            if len(named) > 1:
+                raise InputError(
+                    f"{place}: {quoted(label)} is the name of {element} {named[0]} and of "
+                    f"{element} {named[1]}. Give the number."
+                )
+            return named[0]
+        match = self._pattern.fullmatch(_folded(label))
+        if match is None:
+            problem = f"holds {quoted(label)}, which is no known {element}" if label else "is empty"
+            known = "" if self._case else ", or pass the case to use its names"
+            raise InputError(f"{place} {problem}. Give a {element} number{known}.")
+        number = int(match[1])
+        if self._case is not None and number not in self._numbers:
+            raise InputError(
+                f"{place}: case {self._case.name} has no {element} {number} in service. Use its "
+                f"own {element} numbers ({min(self._numbers, default=0)} to "
+                f"{max(self._numbers, default=0)})."
+            )
+        if named and number not in named and not self._clash_noted:
+            self._clash_noted = True
+            self._notes.remarks.append(
+                f"Digits are read as {element} numbers, not names: {label} is {element} {number}, "
+                f"though {element} {named[0]} has the name {quoted(label)}."
+            )
+        return number
