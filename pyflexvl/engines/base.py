@@ -24,7 +24,7 @@ ENGINES = ("highs", "julia")
 
 Subject = Scenario | LinearSystem
 OnRow = Callable[[int, float, float], None]
-"""Takes a candidate's position and the bounds on its radius; both are NaN if it is infeasible."""
+"""Takes a candidate's position and the bounds on its radius."""
 
 
 @dataclass(frozen=True, eq=False)

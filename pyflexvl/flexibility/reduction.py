@@ -163,7 +163,7 @@ class Reduction(Limits):
         self.system = system
         self.states = States(system)
         adjustable = system.x_lower < system.x_upper
-        self._fixed = np.where(adjustable, 0.0, system.x_lower)
+        self.fixed = np.where(adjustable, 0.0, system.x_lower)
         adjustable[self.states.columns] = False
         self.controls = np.flatnonzero(adjustable)
         rows = len(system.upper)
@@ -172,7 +172,7 @@ class Reduction(Limits):
         self._A, self._E = system.A[:, self.controls], system.E
         self._E_transposed = system.E.T
 
-        self._offset = system.A @ self._fixed + system.E @ system.nominal
+        self._offset = system.A @ self.fixed + system.E @ system.nominal
         self._offset[self.states.rows] -= system.upper[self.states.rows]
         base = self.states.settle(self._offset)
         lower = np.concatenate([system.lower - base, system.x_lower[self.controls]])
@@ -216,7 +216,7 @@ class Reduction(Limits):
 
     def variables(self, z: Vector, d: Vector | None = None) -> Vector:
         """The system's ``x``, in its own units."""
-        x = self._fixed.copy()
+        x = self.fixed.copy()
         x[self.controls] = z * self.unit
         residual = self._offset + self._A @ x[self.controls]
         if d is not None:

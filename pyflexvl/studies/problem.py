@@ -79,6 +79,12 @@ class Problem:
             subject, uncertainty, uncertainty.shape(nominal, parameters), nominal, parameters
         )
 
+    def scenario(self) -> Scenario:
+        """The subject, for a study that needs a grid."""
+        if not isinstance(self.subject, Scenario):
+            raise InputError("This study adds links, which a LinearSystem lacks. Give a Case.")
+        return self.subject
+
     def meaning(self, index: float) -> str:
         """What this index guarantees, in words."""
         if not isinstance(self.subject, Scenario):
