@@ -119,11 +119,14 @@ class LP:
         self.highs.run()
         return self.highs.getModelStatus()
 
-    def solve(self) -> Outcome:
-        """Solve from the last basis; after numerical trouble, start afresh by other methods."""
+    def solve(self, doubt: tuple[Outcome, ...] = ()) -> Outcome:
+        """Solve from the last basis; after numerical trouble, start afresh by other methods.
+
+        The outcomes in ``doubt`` should not arise, so they count as trouble too.
+        """
         status = self.run()
         for retry in _RETRIES:
-            if status in _OUTCOMES or status == _Status.kTimeLimit:
+            if _OUTCOMES.get(status) not in (None, *doubt) or status == _Status.kTimeLimit:
                 break
             self.highs.clearSolver()
             self._configure(retry)
@@ -138,6 +141,10 @@ class LP:
                 "data for figures that differ by many orders of magnitude."
             )
         return _OUTCOMES[status]
+
+    def optimise(self) -> bool:
+        """Solve an LP that should have an optimum, and say whether it has."""
+        return self.solve(doubt=("infeasible", "unbounded")) == "optimal"
 
     def objective(self) -> float:
         return self.highs.getObjectiveValue()

@@ -130,7 +130,7 @@ class Master(WatchedLP):
         strategy = _PRIMAL_SIMPLEX if self._fresh_columns else _DUAL_SIMPLEX
         self.lp.highs.setOptionValue("simplex_strategy", strategy)
         self._fresh_columns = False
-        if self.lp.solve() != "optimal":
+        if not self.lp.optimise():
             raise SolverError("The affine rule's LP has no optimum. Check the data's scale.")
         values, self.duals, column_duals = self.lp.solution()
         self.signed = self.multipliers(self.duals, column_duals)

@@ -54,7 +54,7 @@ class MixLP(WatchedLP):
         if not len(self.sides):
             self.watch(self._first)
         while True:
-            outcome = self.lp.solve()
+            outcome = self.lp.solve(doubt=("infeasible",))
             if outcome == "infeasible":
                 raise SolverError(
                     "The nominal point is feasible only to within rounding. Relax the limit that "

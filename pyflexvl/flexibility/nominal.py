@@ -62,7 +62,7 @@ class _Elastic(WatchedLP):
     def solve(self) -> tuple[Vector, Vector, Vector]:
         """The controls, each limit's violation, and the multipliers."""
         while True:
-            if self.lp.solve() != "optimal":
+            if not self.lp.optimise():
                 raise SolverError("The feasibility problem has no optimum. Check the data's scale.")
             values, *duals = self.lp.solution()
             z, excess = values[: self.limits.size], values[self.limits.size :]

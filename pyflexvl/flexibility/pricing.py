@@ -70,7 +70,7 @@ class Pricer:
                     cost[: 2 * movable] *= np.tile(shuffle.lognormal(0, 0.4, movable), 2)
                     self.lp.set_costs(self._priced, firm + cost)
                 self.lp.set_bounds(self._fixed, exposure, exposure)
-                if self.lp.solve() != "optimal":
+                if not self.lp.optimise():
                     raise NoResponse(self.parameters[self._distinct[part][k]])
                 values = self.lp.primal()
                 block[k, :movable] = values[:movable] - values[movable : 2 * movable]

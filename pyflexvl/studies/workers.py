@@ -163,7 +163,7 @@ def _connect(address: str) -> Any:
         return Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"Cannot reach a Dask scheduler at {address} ({error}). Start one, or check the address."
+            f"Cannot reach a Dask scheduler at {address} ({error}). Check the address."
         ) from None
 
 
