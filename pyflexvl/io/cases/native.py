@@ -25,14 +25,15 @@ def case_from_document(document: dict[str, Any]) -> Case:
             f"Its format version is {document.get('format_version')!r} and this pyflexvl reads "
             f"version {VERSION}. Upgrade pyflexvl."
         )
-    fields = {key: document[key] for key in _SCALARS if key in document}
+    fields: dict[str, Any] = {"buses": None, "generators": None}
+    fields |= {key: document[key] for key in _SCALARS if key in document}
     try:
         for key in (*_ELEMENTS, *_SERIES):
             if key in document:
                 fields[key] = pd.DataFrame(document[key]["rows"], columns=document[key]["columns"])
     except (KeyError, TypeError, ValueError):
         raise InputError(f"Its {key} table is damaged. Give it 'columns' and 'rows'.") from None
-    return Case(**{"buses": None, "generators": None, **fields})
+    return Case(**fields)
 
 
 def case_to_text(case: Case) -> str:

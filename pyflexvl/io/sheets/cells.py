@@ -32,6 +32,8 @@ class Layout:
     wanted: str
     check_size: Callable[[int, int], None]
     """Takes the number of value columns and of rows."""
+    plain: bool = False
+    """A program wrote it: the first row is the header, rows may be absent, # is no comment."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,10 @@ def read_sheet(path: FilePath, layout: Layout) -> Sheet:
     declared = re.match(r'"?sep=(.)"?[,;]*\n', content, re.IGNORECASE)
     if declared:
         content = content[declared.end() - 1 :]
+    if layout.plain:
+        delimiter = max(",;\t", key=content.lstrip().partition("\n")[0].count)
+        return _sheet(_text_rows(content, delimiter, strict=True), 0, layout, delimiter)
+    content = re.sub(r"(?m)^#(?![,;\t]|[A-Z/0]+[!?]?[,;\t]).*", "", content)
     beginning = "\n".join(islice(_lines(content), 10 * _HEAD_ROWS))
     # A delimiter fits if it splits a header and the row below; else there is a single column.
     for narrowest, delimiters in ((2, declared[1] if declared else _DELIMITERS), (1, ",;\t")):
@@ -79,7 +85,7 @@ def read_sheet(path: FilePath, layout: Layout) -> Sheet:
             at = _find_header(head, layout)
             if at is not None and min(len(row) for _, row in head[at : at + 2]) >= narrowest:
                 if content.count("\n") > 2 * _HEAD_ROWS:
-                    filled = sum(1 for _ in re.finditer(r"(?m)^[^\w\n#]*\w", content))
+                    filled = sum(1 for _ in re.finditer(r"(?m)^[^\w\n]*\w", content))
                     _check(layout, _filled(head[at][1]), filled - head[at][0])
                 return _sheet(_text_rows(content, delimiter, strict=True), at, layout, delimiter)
     raise _no_header(layout, content.strip().partition("\n")[0])
@@ -90,7 +96,7 @@ def _lines(content: str) -> Iterator[str]:
 
 
 def _text_rows(content: str, delimiter: str, *, strict: bool) -> Iterator[Row]:
-    lines = ("\n" if line.startswith("#") else line + "\n" for line in _lines(content))
+    lines = (line + "\n" for line in _lines(content))
     if delimiter == " ":
         lines = (line.strip() + "\n" for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -191,7 +197,7 @@ def _check(layout: Layout, columns: int, rows: int) -> None:
 
 def _sheet(rows: Iterator[Row], at: int, layout: Layout, delimiter: str) -> Sheet:
     above = list(islice(rows, at))
-    line, cells = next(rows)
+    line, cells = next(rows, (1, []))
     header = [text(cell) for cell in cells]
     while header and not header[-1]:
         header.pop()
@@ -209,9 +215,11 @@ def _sheet(rows: Iterator[Row], at: int, layout: Layout, delimiter: str) -> Shee
         numbers.append(number)
         if len(body) % 1000 == 0:
             _check(layout, len(header), len(body))
-    if not body:
+    if not (body or layout.plain):
         raise InputError(f"No rows stand under the header (row {line}). Add at least one.")
-    kept = [k for k, name in enumerate(header) if name or any(row[k] != "" for row in body)]
+    kept = [
+        k for k, name in enumerate(header) if name or not body or any(row[k] != "" for row in body)
+    ]
     if len(kept) < len(header):
         header, body = [header[k] for k in kept], [[row[k] for k in kept] for row in body]
     _check(layout, len(header), len(body))

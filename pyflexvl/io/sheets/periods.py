@@ -188,7 +188,7 @@ def _stamps(sheet: Sheet, column: int) -> list[Times]:
 
 
 def _stamp(label: str, day_first: bool) -> datetime | None:
-    from dateutil import parser
+    from dateutil import parser  # type: ignore[import-untyped, unused-ignore]
 
     label = re.sub(r"(?<=\d) - \d.*", "", " ".join(label.split()))
     label, late = re.subn(r"(?<=[ T])24(?=:00)", "00", label)

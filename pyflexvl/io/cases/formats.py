@@ -1,0 +1,118 @@
+"""Tell a case file's format, and hand it to its reader."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from pyflexvl.errors import InputError
+from pyflexvl.grid.case import Case
+from pyflexvl.io.cases import native
+from pyflexvl.io.cases.matpower import case_from_matrices, find_case
+from pyflexvl.io.cases.other import FORMATS, case_from_powerio
+from pyflexvl.io.cases.pandapower.network import case_from_pandapower
+from pyflexvl.io.cases.powermodels import case_from_powermodels
+from pyflexvl.io.cases.psse import case_from_raw
+from pyflexvl.io.cases.pypsa.network import case_from_pypsa
+from pyflexvl.io.files import Notes, check_archive, check_bytes, decode, read_bytes
+from pyflexvl.io.matlab.binary import read_mat
+from pyflexvl.io.matlab.script import read_script
+
+_MATPOWER = re.compile(r"^[ \t]*(?:\w+\.)?bus[ \t]*=[ \t]*\[", re.MULTILINE)
+_RAW = re.compile(r"(?:@!.*\n)*[ \t]*0[ \t]*,[ \t]*[\d.]+[ \t]*,[ \t]*[23]\d\b")
+_NOT_CASES = {
+    ".py": "A Python file is never run. Import it, and pass its PYPOWER dict to load_case.",
+    ".nc": "For a PyPSA network, call export_to_csv_folder and give that folder.",
+    ".h5": "For a PyPSA network, call export_to_csv_folder and give that folder.",
+    ".p": "A pickle is never loaded. For a pandapower network, call to_json and give that file.",
+    ".sav": "Save the PSS/E case as a RAW file.",
+    ".csv": f"One table is not a case. Give {FORMATS}.",
+    ".xlsx": f"A workbook is not a case. Give {FORMATS}.",
+}
+
+
+def read_case(path: Path, notes: Notes) -> Case:
+    """The case in a file or folder. Where the name does not tell the format, the content does."""
+    if path.is_dir():
+        return _from_folder(path, notes)
+    suffix = path.suffix.lower()
+    if suffix in _NOT_CASES:
+        raise InputError(_NOT_CASES[suffix])
+    data = read_bytes(path)
+    if suffix == ".mat" or re.match(rb"MATLAB \d\.\d MAT-file", data):
+        return case_from_matrices(find_case(read_mat(data)), path.stem, notes)
+    if suffix in (".pwb", ".zip"):
+        if suffix == ".zip":
+            check_archive(data)
+        return case_from_powerio(path, None, notes)
+    text = decode(data)
+    if text.lstrip().startswith("{"):
+        return _from_json(path, text, notes)
+    if suffix == ".raw" or _RAW.match(text):
+        with _refusing_damage("PSS/E"):
+            return case_from_raw(text, path.stem, notes)
+    if suffix == ".m" or _MATPOWER.search(text):
+        script = read_script(text)
+        return case_from_matrices(find_case(script.variables, script.outputs), path.stem, notes)
+    return case_from_powerio(path, data if "<?xml" in text[:9] else text.encode(), notes)
+
+
+def _from_folder(path: Path, notes: Notes) -> Case:
+    if (path / "buses.csv").exists():
+        return case_from_pypsa(path, notes)
+    parts = [file for kind in ("xml", "parquet") for file in path.glob(f"*.{kind}")]
+    if not parts:
+        raise InputError(f"This folder has no buses.csv. Give {FORMATS}.")
+    check_bytes(sum(file.stat().st_size for file in parts), "The folder")
+    return case_from_powerio(path, None, notes)
+
+
+def _from_json(path: Path, text: str, notes: Notes) -> Case:
+    with _refusing_damage("JSON"):
+        document = json.loads(text, object_pairs_hook=_without_repeats)
+    if document.get("format") == native.FORMAT:
+        with _refusing_damage("pyflexvl"):
+            return native.case_from_document(document)
+    if document.get("_class") == "pandapowerNet":
+        with _refusing_damage("pandapower"):
+            return case_from_pandapower(document, path.stem, notes)
+    if "baseMVA" in document and isinstance(document.get("bus"), list):
+        return case_from_matrices(document, path.stem, notes)
+    if "multinetwork" in document or ("baseMVA" in document and "bus" in document):
+        with _refusing_damage("PowerModels"):
+            return case_from_powermodels(document, path.stem, notes)
+    return case_from_powerio(path, text.encode(), notes)
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    members: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in members:
+            raise ValueError(f"the key {key!r} stands twice in one object")
+        members[key] = value
+    return members
+
+
+@contextmanager
+def _refusing_damage(form: str) -> Iterator[None]:
+    """Turn a structure that a reader did not expect into an input error."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (
+        ArithmeticError,
+        AttributeError,
+        LookupError,
+        RecursionError,
+        TypeError,
+        ValueError,
+    ) as e:
+        raise InputError(
+            f"It is not a sound {form} file ({type(e).__name__}: {str(e)[:200]}). "
+            "Correct it, or save it again from its program."
+        ) from None
