@@ -25,9 +25,9 @@ from pyflexvl.flexibility.watch import priced_sides
 CLOSE = 1e-7
 """The relative gap at which the search stops, well inside the 1e-6 that counts as proved."""
 
-_MOST_BLOCKS = 100
+_MOST_BLOCKS = 400
 _GUIDE_WEIGHT = 1000.0
-_FAIR_PROGRESS = 0.15
+_FAIR_PROGRESS = 0.1
 _EAGER_CONTROLS = 2000
 
 
@@ -48,6 +48,7 @@ class RuleSearch:
         self._pricer: Pricer | None = None
         self._shuffle = np.random.default_rng(0)
         self._pressure = np.zeros(len(limits.upper))
+        self._spread, self._jitter = 0.01, 1.0
         # Narrow limits are dear from the start.
         scarcity = 1 / np.clip(limits.upper - limits.lower, 1e-3, 1e4)
         self._scarcity = scarcity / np.median(scarcity[limits.bounds] if limits.size else 1.0)
@@ -94,6 +95,7 @@ class RuleSearch:
                 break
             elif self.master.alpha - before < _FAIR_PROGRESS * (upper - before):
                 guided = not guided
+                self._jitter = self._jitter * 0.4 if self._jitter > 1e-3 else 1.0
         return self.closed
 
     def _hopeless(self, ceiling: float, saving: float) -> bool:
@@ -111,11 +113,13 @@ class RuleSearch:
                 self.limits, rows, self.face.free, movable, self.deadline
             )
         if guided:
-            guide = _normalised(np.abs(self.vertices.worst.multipliers))
-            soft = self._pressure + 0.01 * self._scarcity
-            return pricer.respond(_GUIDE_WEIGHT * guide, soft, self._shuffle)
-        firm = _GUIDE_WEIGHT * _normalised(self.master.weights())
+            firm = np.maximum(_GUIDE_WEIGHT * _normalised(self._guide()) + self._pressure, 0.0)
+            return pricer.respond(firm, self._spread * self._scarcity, self._shuffle)
+        firm = _GUIDE_WEIGHT * _normalised(self.master.weights)
         return pricer.respond(firm, 1e-8 * self._scarcity, None)
+
+    def _guide(self) -> Vector:
+        return np.abs(self.vertices.worst.multipliers) * (self.limits.lower < self.limits.upper)
 
     def _settle(self) -> None:
         """Solve the master and add the sides that its rule breaks, while it reaches the target."""
@@ -137,8 +141,8 @@ class RuleSearch:
             self.best = rule
 
     def _learn(self) -> None:
-        """Let the master's duals point to worse vertices, and press on the limits they price."""
-        weights, upper = self.master.weights(), self.vertices.worst.alpha
+        """Let the master's duals point to worse vertices, and steer the guided prices."""
+        weights, upper = self.master.weights, self.vertices.worst.alpha
         if weights.any():
             self.vertices.descend(self.limits.prices(self.master.signed))
             # In the rule's dual, each priced side has a worst vertex of its own.
@@ -149,8 +153,11 @@ class RuleSearch:
                 self.vertices.descend(prices)
         if self.vertices.worst.alpha < upper:
             self.master.watch(priced_sides(self.vertices.worst.multipliers))
-        weights[priced_sides(self.vertices.worst.multipliers) // 2] = 0.0
-        self._pressure = self._pressure / 2 + _normalised(weights)
+        # Guided prices are the vertex's, moved a little way towards the master's.
+        pull = _normalised(weights - self._guide())
+        self._pressure = self._pressure / 2 + pull
+        pressed = pull[self.limits.bounds][pull[self.limits.bounds] > 1e-9]
+        self._spread = self._jitter * (float(np.median(pressed)) if len(pressed) else 0.1)
 
     def _residuals(self, rows: Indices) -> Vector:
         """How the latest rule lets each free parameter move these limits."""
@@ -160,7 +167,7 @@ class RuleSearch:
 
     def branching_parameter(self) -> int:
         """The parameter on whose worst sign the priced limits disagree the most."""
-        weights = self.master.weights()
+        weights = self.master.weights
         rows = np.flatnonzero(weights > 0)
         residuals = self._residuals(rows)
         conflict = weights[rows] @ np.abs(residuals) - np.abs(self.master.signed[rows] @ residuals)
@@ -168,4 +175,4 @@ class RuleSearch:
 
 
 def _normalised(weights: Vector) -> Vector:
-    return weights / (weights.max(initial=0.0) or 1.0)
+    return weights / (np.abs(weights).max(initial=0.0) or 1.0)

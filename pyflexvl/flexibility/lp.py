@@ -31,10 +31,11 @@ _OPTIONS = {
     "dual_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,
 }
+_MANY = 1_000_000
 _RETRIES: tuple[dict[str, Any], ...] = (
     {},
-    {"simplex_strategy": 4},
     {"presolve": "on", "solver": "ipm"},
+    {"simplex_strategy": 4},
     {"presolve": "on", "primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7},
 )
 
@@ -124,12 +125,14 @@ class LP:
 
         The outcomes in ``doubt`` should not arise, so they count as trouble too.
         """
+        # A warm start can stall at these tolerances; past this many pivots, treat it as such.
+        self.highs.setOptionValue("simplex_iteration_limit", 2000 + 20 * self.rows)
         status = self.run()
         for retry in _RETRIES:
             if _OUTCOMES.get(status) not in (None, *doubt) or status == _Status.kTimeLimit:
                 break
             self.highs.clearSolver()
-            self._configure(retry)
+            self._configure({"simplex_strategy": 1, "simplex_iteration_limit": _MANY} | retry)
             status = self.run()
             self.highs.resetOptions()
             self._configure(self._options)

@@ -14,6 +14,7 @@ from pyflexvl.flexibility.mix import REWARD
 from pyflexvl.flexibility.reduction import Limits, chunks, dense
 from pyflexvl.flexibility.watch import WatchedLP, both_sides, signs
 
+_NOISE = 1e-11
 _PRIMAL_SIMPLEX, _DUAL_SIMPLEX = 4, 1
 
 
@@ -67,6 +68,7 @@ class Master(WatchedLP):
 
     A column is one response for every parameter of a block. Its entry on a side is the margin
     that it needs there, and a mix of responses needs at most the mix of their margins.
+    After a solve, ``signed`` holds the limits' multipliers and ``weights`` the price of margin.
     """
 
     def __init__(self, face: Face, blocks: Indices, sides: Indices, deadline: Deadline) -> None:
@@ -81,6 +83,7 @@ class Master(WatchedLP):
         self.lp.add_rows(0.0, 0.0, sums)
         self.alpha = 0.0
         self.duals = np.empty(0)
+        self.signed = self.weights = np.zeros(len(self.limits.upper))
         self._fresh_columns = False
         self.watch(sides)
 
@@ -96,7 +99,7 @@ class Master(WatchedLP):
             exposure = self.limits.W(rows, self.lp.deadline)[:, self.face.free[owner]]
             margins[part] = dense(abs(self.limits.C(rows) @ responses + exposure) @ totals)
         margins[self.equal[sides]] = 0.0
-        return margins
+        return np.where(margins > _NOISE, margins, 0.0)
 
     def entries(self, sides: Indices) -> Any:
         margins = self._margins(sides, self._responses, self._owner, self._column)
@@ -133,7 +136,9 @@ class Master(WatchedLP):
         if not self.lp.optimise():
             raise SolverError("The affine rule's LP has no optimum. Check the data's scale.")
         values, self.duals, column_duals = self.lp.solution()
-        self.signed = self.multipliers(self.duals, column_duals)
+        self.signed = self.multipliers(self.duals, column_duals) / REWARD
+        priced = np.abs(self.duals[self.block_count :]) * ~self.equal[self.sides] / REWARD
+        self.weights = np.bincount(self.sides // 2, priced, len(self.signed)).astype(float)
         self.alpha = max(float(values[size]), 0.0)
 
         weights = np.maximum(values[size + 1 :], 0.0)[self._column] + 1e-300
@@ -148,8 +153,3 @@ class Master(WatchedLP):
     def breaks(self, rule: AffineRule) -> Indices:
         """The unwatched sides that ``rule`` passes."""
         return self.broken(both_sides(self.limits.effect(rule.z)) + rule.alpha * rule.load)
-
-    def weights(self) -> Vector:
-        """What a unit of margin on each limit costs, at the last duals."""
-        duals = np.abs(self.duals[self.block_count :]) * ~self.equal[self.sides]
-        return np.bincount(self.sides // 2, duals, len(self.limits.upper)).astype(float)
