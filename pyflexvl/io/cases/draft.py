@@ -182,8 +182,3 @@ def star(between: Sequence[Any]) -> list[Any]:
     """Each winding's impedance to a star point, from those between windings 1-2, 2-3 and 3-1."""
     half = sum(between) / 2
     return [half - between[1], half - between[2], half - between[0]]
-
-
-def through_t_model(impedance: Any, admittance: Any) -> Any:
-    """The series impedance of the π circuit that equals a T with ``admittance`` at its middle."""
-    return impedance + impedance**2 * admittance / 4

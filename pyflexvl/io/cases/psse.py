@@ -17,7 +17,7 @@ from pyflexvl.grid.case import Case
 from pyflexvl.io.cases.draft import Draft, star
 from pyflexvl.io.files import Notes, quoted
 
-_FIELD = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|([^\s,/]+)|(?=,))\s*,?""")
+_FIELD = re.compile(r"""\s*(?:'((?:[^']|''|'(?=[A-Za-z]))*)'|"([^"]*)"|([^\s,/]+)|(?=,))\s*,?""")
 _LEFT_OUT = {
     "vsc": "VSC DC lines",
     "impedance correction": "impedance correction tables",

@@ -158,7 +158,7 @@ def _command(tokens: list[Token], variables: dict[str, Any]) -> None:
         names = _names(tokens[1:])
         for name in list(variables) if names in ([], ["all"]) else names:
             variables.pop(name, None)
-    elif word not in _HARMLESS and word not in variables:
+    elif word not in _HARMLESS and not (word in variables and len(tokens) == 1):
         raise UnreadableError(f"{quoted(tokens[0].value)} starts no assignment")
     _refuse_side_effects(tokens)
 

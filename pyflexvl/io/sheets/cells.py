@@ -166,17 +166,18 @@ def _is_data(row: list[Cell]) -> bool:
     return all(_NUMERAL.match(text(cell)) for cell in row if cell != "")
 
 
+def _width(row: list[Cell]) -> int:
+    return max(at for at, cell in enumerate(row, 1) if cell != "")
+
+
 def _find_header(head: list[Row], layout: Layout) -> int | None:
-    """The fullest row that can be the header, looking no further than the first row of data."""
-    best = None
+    """The widest row that can be the header, looking no further than the first row of data."""
+    best, width, several = None, 0, False
     for at, (_, row) in enumerate(head):
-        if best is not None and _filled(row) <= _filled(head[best][1]) and _is_data(row):
+        if best is not None and _is_data(row) and (several or _width(row) <= width):
             break
-        wider = best is None or _filled(row) > _filled(head[best][1])
-        if wider and layout.is_header([text(cell) for cell in row]):
-            if best is not None and _is_data(row) and _filled(head[best][1]) > 1:
-                break
-            best = at
+        if _width(row) > width and layout.is_header([text(cell) for cell in row]):
+            best, width, several = at, _width(row), _filled(row) > 1 or _is_data(row)
     return best
 
 

@@ -98,6 +98,7 @@ def _decimal_mark(sheet: Sheet, columns: Sequence[int]) -> str:
     """The mark that the cells prove, or else the one that the delimiter makes plain."""
     proof: dict[str, tuple[int, int]] = {}
     open_to_both: dict[str, tuple[int, int]] = {}
+    grouped = False
     for row, line in enumerate(sheet.rows):
         for column in columns:
             cell: Cell = line[column]
@@ -106,6 +107,7 @@ def _decimal_mark(sheet: Sheet, columns: Sequence[int]) -> str:
                 fits = [mark for mark, form in _FORMS.items() if form.fullmatch(digits)]
                 if len(fits) == 1:
                     proof.setdefault(fits[0], (row, column))
+                    grouped |= fits == [","] and "." in digits
                 elif fits:
                     open_to_both.setdefault("," if "," in digits else ".", (row, column))
 
@@ -120,7 +122,8 @@ def _decimal_mark(sheet: Sheet, columns: Sequence[int]) -> str:
     usual = "," if sheet.delimiter == ";" else "."
     mark = next(iter(proof), usual)
     other = "." if mark == "," else ","
-    if other in open_to_both and not proof:
+    # Beside 0,5 a lone 1.234 is as likely a slip as a thousand, unless some cell has 1.234,5.
+    if other in open_to_both and not (proof if mark == "." else grouped):
         raise InputError(
             f"{show(*open_to_both[other])}, where {other!r} may mark decimals or thousands. "
             "Save the table with commas between columns, decimal points and no thousands marks."

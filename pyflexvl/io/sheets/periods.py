@@ -26,6 +26,7 @@ _COUNT = re.compile(r"(?:(?:period|hour|he|h|t|p)[ _]?)?([-+]?\d{1,15}(?:[.,]\d+
 _CLOCK = r"(\d{1,2})(?::([0-5]\d)(?::([0-5]\d)(?:\.0+)?)?)? ?(?:([ap])\.?m\.?)?"
 _TIME_OF_DAY = re.compile(rf"{_CLOCK}(?: ?[-–] ?\d[\d:]* ?(?:[ap]m)?)?")
 _HOUR, _DAY = 3600, 86400
+_LEAP_YEAR = datetime(2000, 1, 1)  # For dates that give no year.
 # One zone for each widespread rule of daylight saving.
 _ZONES = (
     "America/New_York", "Europe/Berlin", "Europe/London", "Europe/Helsinki", "Australia/Sydney",
@@ -59,7 +60,7 @@ def period_order(sheet: Sheet, columns: Sequence[int], notes: Notes) -> NDArray[
     readings, timed = _readings(sheet, columns)
     times = _choose(readings, timed, labels, sheet)
     order = np.argsort(times)
-    if timed or not np.array_equal(times[order], np.arange(len(times))):
+    if timed or len(columns) > 1 or not np.array_equal(times[order], np.arange(len(times))):
         first, last = quoted(labels[order[0]]), quoted(labels[order[-1]])
         remark = f"Periods are numbered from 0: {first} is period 0"
         notes.remarks.append(remark + f" and {last} is period {len(times) - 1}.")
@@ -204,9 +205,8 @@ def _stamp(label: str, day_first: bool) -> datetime | None:
         if len(re.findall(r"\d+", label)) < 2:
             return None
         try:
-            stamp = parser.parse(
-                label, datetime(2000, 1, 1), dayfirst=bool(pair) and day_first, tzinfos=offsets
-            )
+            swap = bool(pair) and day_first
+            stamp = parser.parse(label, default=_LEAP_YEAR, dayfirst=swap, tzinfos=offsets)
         except (ValueError, OverflowError):
             return None
     return stamp + timedelta(days=late) if 1 < stamp.year < 9999 else None

@@ -14,6 +14,7 @@ from pyflexvl.io.files import FilePath, Notes, quoted
 from pyflexvl.io.sheets.cells import Layout, Sheet, read_sheet, text
 from pyflexvl.io.sheets.labels import Elements, find_columns, key, whole_number
 from pyflexvl.io.sheets.numbers import MW, PRICE, read_numbers, split_unit
+from pyflexvl.io.sheets.periods import names_period
 
 
 def read_records(
@@ -38,6 +39,9 @@ def read_records(
     )
     sheet = read_sheet(path, layout)
     found = find_columns(sheet, required, optional, None if quiet else notes)
+    for absent in [name for name in optional if name.endswith("period") and name not in found]:
+        for label in filter(names_period, sheet.header):
+            raise InputError(f"Unknown column {quoted(label)}. Did you mean {absent}?")
     buses = Elements("bus", case, notes)
     columns: dict[str, Any] = {}
     for name, at in found.items():

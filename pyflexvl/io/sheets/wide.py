@@ -18,6 +18,7 @@ from pyflexvl.io.sheets.periods import names_period, period_order
 from pyflexvl.io.sheets.records import period
 
 _NODE = ["bus", "period"]
+_LABELS = ("id", "label", "name", "obs", "observation", "row", "sample", "scenario", "year")
 
 
 def read_by_period(
@@ -65,10 +66,10 @@ def read_by_node(path: FilePath, case: Case | None, notes: Notes) -> pd.DataFram
     sheet = _node_sheet(path, buses)
     first = sheet.header[0]
     skip = not _is_node(first, buses)
-    if skip and not (_is_unnamed(first) or names_period(first) or _are_labels(sheet)):
+    if skip and not _are_labels(sheet):
         raise InputError(
             f"The first column, {quoted(first)}, holds values but names no known bus. "
-            "Give its bus number, or remove it."
+            "Give its bus number, or call it label."
         )
     return _node_table(sheet, int(skip), MW, buses, case)
 
@@ -107,12 +108,12 @@ def _is_unnamed(label: str) -> bool:
 
 
 def _are_labels(sheet: Sheet) -> bool:
-    """Whether the first column tells rows apart by text or by rising whole numbers."""
-    labels = [text(cell) for cell in sheet.column(0)]
-    if all(label.isdecimal() and len(label) < 19 for label in labels):
-        return bool((np.diff([int(label) for label in labels]) > 0).all())
-    figures = pd.to_numeric(pd.Series(labels).str.replace(",", "."), errors="coerce")
-    return bool(figures.isna().all())
+    """Whether the first column tells rows apart: its name says so, or it holds no numbers."""
+    name = sheet.header[0]
+    if _is_unnamed(name) or names_period(name) or key(name) in _LABELS:
+        return True
+    cells = pd.Series([text(cell).replace(",", ".") for cell in sheet.column(0)])
+    return bool(pd.to_numeric(cells, errors="coerce").isna().all())
 
 
 def _label_and_unit(header: str, elements: Elements) -> tuple[str, str]:

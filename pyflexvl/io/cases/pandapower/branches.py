@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pyflexvl.errors import InputError
-from pyflexvl.io.cases.draft import Draft, Fields, star, through_t_model
+from pyflexvl.io.cases.draft import Draft, Fields, star
 
 Tables = dict[str, dict[Any, Fields]]
 """Each table's rows, by index."""
@@ -103,7 +103,8 @@ def _add_transformer(
         rated * abs(tap) / kv[bus]
         for rated, tap, bus in zip(unit.kv, unit.taps, unit.buses, strict=True)
     )
-    impedance = through_t_model(unit.impedance, unit.admittance)
+    # The series part of the π circuit that equals a T, with the admittance at its middle.
+    impedance = unit.impedance + unit.impedance**2 * unit.admittance / 4
     impedance *= low**2 * base / unit.mva / row.number("parallel", 1)
     shift = unit.shift + math.degrees(cmath.phase(unit.taps[0] / unit.taps[1]))
     fields = {"tap": high / low, "shift_deg": shift, "name": row.get("name")}

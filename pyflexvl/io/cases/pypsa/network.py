@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from pyflexvl.grid.case import Case
 from pyflexvl.grid.limits import check_size
-from pyflexvl.io.cases.draft import assemble, leave_out, through_t_model
+from pyflexvl.io.cases.draft import assemble, leave_out
 from pyflexvl.io.cases.pypsa.folder import Component, Floats, Folder
 from pyflexvl.io.files import Notes, quoted
 
@@ -225,13 +225,11 @@ class _Network:
         for row in np.flatnonzero(~(np.isfinite(mva) & (mva > 0)))[:1]:
             raise table.fault(row, "has no s_nom, on which its impedance is based. Give one.")
         impedance = table.number("r", 0) + 1j * table.number("x", 0)
-        is_t = np.array([model != "pi" for model in table.text("model")], bool)
-        admittance = (table.number("g", 0) + 1j * table.number("b", 0)) * is_t
         if table.varies("phase_shift"):
             raise table.fault(0, "or another has a phase shift that varies. Give one value.")
         return self._branches(
             table,
-            through_t_model(impedance, admittance) * _BASE_MVA / mva,
+            impedance * _BASE_MVA / mva,
             tap=table.number("tap_ratio", 1),
             shift_deg=table.number("phase_shift", 0),
         )
