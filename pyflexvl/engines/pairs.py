@@ -5,52 +5,82 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
-from pyflexvl.flexibility.family import Cut, Family
+from pyflexvl.flexibility.cuts import Cut, make_cut
+from pyflexvl.flexibility.extension import Extended
+from pyflexvl.flexibility.family import Family
 from pyflexvl.flexibility.lp import Deadline, OutOfTime
+from pyflexvl.flexibility.mix import RayLP
 from pyflexvl.flexibility.nominal import feasible_controls
 from pyflexvl.flexibility.reduction import Reduction
 from pyflexvl.flexibility.shape import Shape
 from pyflexvl.flexibility.solve import find_bounds
+from pyflexvl.flexibility.watch import NO_SIDES
 from pyflexvl.grid.links import Link
 from pyflexvl.grid.scenario import Scenario
 from pyflexvl.market.additions import Additions
 from pyflexvl.market.clearing import index_market
 
 
-def shares_work(scenario: Scenario, shape: Shape, method: str) -> bool:
-    """Whether candidates can build on each other: a plain box, and a budget that stays put."""
-    moving_budget = scenario.budget is not None and scenario.budget.base == "with-links"
-    return method == "auto" and shape.is_box and shape.floor is None and not moving_budget
+class PairBounds(NamedTuple):
+    """Bounds on the radius, and the new cuts that came with them."""
+
+    lower: float
+    upper: float
+    cuts: list[Cut]
+
+
+def gives_cuts(scenario: Scenario, shape: Shape) -> bool:
+    """Whether one candidate says anything of the others: an uncut set, and a budget that stays."""
+    return shape.floor is None and (not scenario.budget or scenario.budget.base != "with-links")
 
 
 class PairSolver:
-    """Adds links to ``scenario``. ``family`` is None where each candidate is solved afresh."""
+    """Adds links to ``scenario``. Boxes share their work; other sets are solved afresh."""
 
     def __init__(
         self, scenario: Scenario, shape: Shape, method: str, time_limit: float | None
     ) -> None:
         self.scenario, self.shape, self.method = scenario, shape, method
         self.time_limit = time_limit
-        self.family: Family | None = None
-        self.new_cuts: list[Cut] = []
-        if shares_work(scenario, shape, method):
+        self._family: Family | None = None
+        if gives_cuts(scenario, shape):
             self.additions = Additions(index_market(scenario))
-            reduction = Reduction(self.additions.market.system)
-            feasible_controls(reduction, unit_name="MW")
-            self.family = Family(reduction, *shape.ends(), Deadline.after(time_limit))
+            self._reduction = Reduction(self.additions.market.system)
+            feasible_controls(self._reduction, unit_name="MW")
+            if method == "auto" and shape.is_box:
+                self._family = Family(self._reduction, *shape.ends(), Deadline.after(time_limit))
 
-    def bounds(self, links: Sequence[Link], prove: bool = True) -> tuple[float, float]:
-        """Bounds on the radius with ``links`` added. Without ``prove`` they may stay apart."""
-        deadline = Deadline.after(self.time_limit)
-        if self.family is not None:
-            extension = self.additions.extension(links)
-            lower, upper, self.new_cuts = self.family.bounds(extension, deadline, prove)
-            return lower, upper
+    def base(self) -> PairBounds:
+        """The bounds with nothing added."""
+        family = self._family
+        return PairBounds(family.lower, family.upper, family.cuts) if family else self.bounds([])
+
+    def adopt(self, cuts: list[Cut]) -> None:
+        """Use cuts that another solver of the same scenario found."""
+        if self._family:
+            self._family.adopt(cuts)
+
+    def bounds(
+        self, links: Sequence[Link], prove: bool = True, deadline: Deadline | None = None
+    ) -> PairBounds:
+        """The bounds with ``links`` added. Without ``prove`` they may stay apart."""
+        deadline = deadline or Deadline.after(self.time_limit)
+        if self._family:
+            return PairBounds(
+                *self._family.bounds(self.additions.extension(links), deadline, prove)
+            )
         scenario = replace(self.scenario, links=(*self.scenario.links, *links))
         try:
             system = index_market(scenario, deadline).system
         except OutOfTime:
-            return 0.0, math.inf
+            return PairBounds(0.0, math.inf, [])
         found = find_bounds(system, self.shape, self.method, deadline, "MW")
-        return found.lower, found.upper
+        cut = None
+        if found.departure is not None and found.upper and gives_cuts(scenario, self.shape):
+            direction = found.departure / found.upper
+            limits = Extended(self._reduction, self.additions.extension(links))
+            ray = RayLP(limits, NO_SIDES).along(direction)
+            cut = make_cut(self._reduction, ray.multipliers, direction, direction)
+        return PairBounds(found.lower, found.upper, [cut] if cut else [])

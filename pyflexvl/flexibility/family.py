@@ -9,39 +9,20 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from pyflexvl.flexibility.affine import CLOSE
 from pyflexvl.flexibility.box import BoxSearch
+from pyflexvl.flexibility.cuts import Cut, make_cut
 from pyflexvl.flexibility.extension import Extended, Extension
-from pyflexvl.flexibility.lp import Deadline, Indices, OutOfTime, Vector
+from pyflexvl.flexibility.lp import Deadline, OutOfTime, Vector
 from pyflexvl.flexibility.mix import MixLP
 from pyflexvl.flexibility.reduction import TOLERANCE, Reduction
-from pyflexvl.flexibility.vertices import Vertex
 from pyflexvl.flexibility.watch import both_sides, priced_sides
 
 _POOL_CELLS = 10_000_000
 _MOST_MIXED = 40
-
-
-@dataclass(frozen=True, eq=False)
-class Cut:
-    """With new variables ``v`` entering as ``columns``, index <= ``alpha - rows @ columns @ v``.
-
-    ``prices`` name its vertex, and ``sides`` are those that it rests on.
-    """
-
-    alpha: float
-    rows: Vector
-    prices: Vector
-    sides: Indices
-
-    def gains(self, columns: Any) -> Vector:
-        """The most that a unit of each column can add."""
-        return np.maximum(-(self.rows @ columns), 0.0)
 
 
 class Family:
@@ -131,20 +112,7 @@ class Family:
         if rule is not None and not rule.responses[size:].count_nonzero():
             self._loads = np.vstack([self._loads, rule.load[: self._side_count]])[-self._most :]
         novel = [v for v in search.vertices.found[-1:] if v.alpha < known * (1 - CLOSE)]
-        cuts = [cut for vertex in novel if (cut := self._cut(vertex))]
+        made = (make_cut(self.reduction, v.multipliers, self.low, self.high) for v in novel)
+        cuts = [cut for cut in made if cut]
         self.adopt(cuts)
         return cuts
-
-    def _cut(self, vertex: Vertex) -> Cut | None:
-        base, count = self.reduction, len(self.reduction.upper)
-        y = vertex.multipliers[:count]
-        sides = priced_sides(y)
-        room = np.where(sides % 2, base.lower[sides // 2], base.upper[sides // 2])
-        prices = base.prices(y)
-        rate = np.maximum(prices * self.low, prices * self.high).sum()
-        # Without the new rows' multipliers, the rest must still cancel on the base's controls.
-        left = y[sides // 2] @ base.C(sides // 2)
-        if rate <= 0 or np.abs(left).max(initial=0.0) > 1e-9 * np.abs(y).max():
-            return None
-        alpha = max(y[sides // 2] @ room, 0.0) * base.unit / rate
-        return Cut(alpha, base.row_multipliers(y) / rate, prices, sides)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from pyflexvl.flexibility.cuts import Cut
 from pyflexvl.flexibility.extension import Extension
 from pyflexvl.flexibility.lp import Indices, Vector
 from pyflexvl.grid.candidates import Candidates
@@ -30,12 +31,13 @@ class Additions:
         values = np.array([one, -one, one, -one, one * cost])
         return rows[rows >= 0], np.nonzero(rows >= 0)[1], values[rows >= 0]
 
-    def pair_columns(self, pairs: Candidates) -> sparse.csc_array:
-        """The system's rows by links: each pair's link out, then its link back."""
+    def pair_gains(self, pairs: Candidates) -> Callable[[Cut], Vector]:
+        """A function that gives the most that each pair can add to a cut's bound."""
         start, end = pairs.nodes.ravel(), pairs.nodes[:, ::-1].ravel()
         rows, links, values = self._entries(start, end, pairs.cost)
-        shape = (len(self.market.system.upper), len(start))
-        return sparse.csc_array((values, (rows, links)), shape=shape)
+        shape = (len(start), len(self.market.system.upper))
+        relief = sparse.csr_array((-values * pairs.capacity.ravel()[links], (links, rows)), shape)
+        return lambda cut: np.maximum(relief @ cut.rows, 0.0).reshape(-1, 2).sum(axis=1)
 
     def extension(self, links: Sequence[Link]) -> Extension:
         """The links' columns, and a sending limit for each node that had none."""

@@ -13,8 +13,9 @@ from threadpoolctl import threadpool_limits
 from pyflexvl import __version__
 from pyflexvl.engines.base import Engine, get_engine
 from pyflexvl.engines.highs import HighsEngine
+from pyflexvl.engines.pairs import gives_cuts
 from pyflexvl.flexibility.bounds import status_of
-from pyflexvl.flexibility.family import Cut
+from pyflexvl.flexibility.cuts import Cut
 from pyflexvl.flexibility.lp import Indices, Vector
 from pyflexvl.flexibility.sets import UncertaintySet
 from pyflexvl.grid.candidates import Candidates
@@ -82,7 +83,7 @@ def sweep(
         if built_in:
             job = Job(scenario, problem.shape, method, time_limit)
             with Workers(job, pairs, jobs, scheduler) as workers:
-                if top is not None and workers.local.family is not None:
+                if top is not None and gives_cuts(scenario, problem.shape):
                     _prove_best(workers, book, top)
                 else:
                     for rows, _ in workers.prove(book.waiting().tolist()):
@@ -151,31 +152,31 @@ class _Book:
 def _prove_best(workers: Workers, book: _Book, top: int) -> None:
     """Lower the highest upper bounds, cheaply at first, until the best ``top`` are finished."""
     local, pairs = workers.local, workers.candidates
-    assert local.family is not None
-    columns = local.additions.pair_columns(pairs)
+    gains = local.additions.pair_gains(pairs)
     explored, book.counting = book.finished.copy(), False
 
     def apply(cuts: list[Cut]) -> None:
         for cut in cuts:
-            ceiling = cut.alpha + (cut.gains(columns).reshape(-1, 2) * pairs.capacity).sum(axis=1)
-            np.minimum(book.upper, ceiling, out=book.upper, where=~book.finished)
+            np.minimum(book.upper, cut.alpha + gains(cut), out=book.upper, where=~book.finished)
 
-    apply(local.family.cuts)
+    apply(local.base().cuts)
     while True:
         leaders = best_first(book.upper)[:top]
         book.progress(int(book.finished[leaders].sum()), len(leaders))
         fresh = leaders[~explored[leaders]]
         for position in fresh:
-            _, upper = local.bounds(pairs.links(position), prove=False)
-            book.upper[position], explored[position] = min(book.upper[position], upper), True
-            apply(local.new_cuts)
+            found = local.bounds(pairs.links(position), prove=False)
+            book.upper[position], explored[position] = min(book.upper[position], found.upper), True
+            if status_of(found.lower, found.upper) != "bounded":
+                book.enter([(position, found.lower, found.upper)])
+            apply(found.cuts)
         if len(fresh):
             continue
         if book.finished[leaders].all():
             return
         for rows, cuts in workers.prove(leaders[~book.finished[leaders]].tolist()):
             book.enter(rows)
-            local.family.adopt(cuts)
+            local.adopt(cuts)
             apply(cuts)
 
 

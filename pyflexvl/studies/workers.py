@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 from pyflexvl.engines.pairs import PairSolver
 from pyflexvl.errors import InputError, SolverError
-from pyflexvl.flexibility.family import Cut
+from pyflexvl.flexibility.cuts import Cut
 from pyflexvl.flexibility.shape import Shape
 from pyflexvl.grid.candidates import Candidates
 from pyflexvl.grid.links import Link
@@ -49,8 +49,9 @@ class Job:
 def _solve(solver: PairSolver, pairs: list[tuple[int, list[Link]]]) -> Batch:
     rows, cuts = [], []
     for position, links in pairs:
-        rows.append((position, *solver.bounds(links)))
-        cuts += solver.new_cuts
+        found = solver.bounds(links)
+        rows.append((position, found.lower, found.upper))
+        cuts += found.cuts
     return rows, cuts
 
 

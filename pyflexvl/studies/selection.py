@@ -1,0 +1,113 @@
+"""The master problem of siting: which candidates do the cuts found so far rate the highest?"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import highspy
+import numpy as np
+
+from pyflexvl.errors import SolverError
+from pyflexvl.flexibility.lp import LP, Deadline, Indices, OutOfTime, Vector
+
+Choice = tuple[int, ...]
+"""Candidates' positions, in rising order."""
+
+_Status = highspy.HighsModelStatus
+_RESTARTS = 10
+
+
+class CutModel:
+    """Each cut bounds a choice's radius by ``alphas[c] + gains[c, choice].sum()``."""
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+        self.alphas = np.empty(0)
+        self.gains = np.empty((0, count))
+        self.tried: set[Choice] = set()
+
+    def add(self, alpha: float, gains: Vector) -> None:
+        self.alphas = np.append(self.alphas, alpha)
+        self.gains = np.vstack([self.gains, gains])
+
+    def _totals(self, choice: Choice) -> Vector:
+        return self.alphas + self.gains[:, list(choice)].sum(axis=1)
+
+    def extending(self, choice: Choice) -> Vector:
+        """The bound on ``choice`` plus each candidate; -inf for those already in it."""
+        bounds = (self._totals(choice)[:, None] + self.gains).min(axis=0, initial=math.inf)
+        bounds[list(choice)] = -math.inf
+        return bounds
+
+    def ceiling(self, k: int) -> float:
+        """A quick bound on every choice of ``k``: each cut with its own largest gains."""
+        largest = np.partition(self.gains, self.count - k, axis=1)[:, self.count - k :]
+        return float((self.alphas + largest.sum(axis=1)).min(initial=math.inf))
+
+    def guesses(self, k: int, floor: float, rng: np.random.Generator) -> Iterator[Choice]:
+        """Untried choices rated above ``floor``, found by swapping one candidate at a time."""
+        for _ in range(_RESTARTS):
+            choice = tuple(rng.choice(self.count, k, replace=False).tolist())
+            value, stale = -math.inf, 0
+            while stale < k:
+                bounds = self.extending(choice[1:])
+                best = int(np.argmax(bounds))
+                stale = stale + 1 if bounds[best] <= value * (1 + 1e-12) else 1
+                choice, value = (*choice[1:], best), bounds[best]
+            if value > floor and (found := tuple(sorted(choice))) not in self.tried:
+                yield found
+
+    def best(self, k: int, floor: float, deadline: Deadline) -> tuple[Choice | None, float]:
+        """The top-rated untried choice of ``k`` above ``floor``, and a bound on all such.
+
+        The choice is None if there is none.
+        """
+        cap = self.ceiling(k)
+        if cap <= floor:
+            return None, floor
+        gains = np.minimum(self.gains, np.maximum(cap - self.alphas, 0.0)[:, None])
+        loose = [
+            choice
+            for choice in self.tried
+            if len(choice) == k and self._totals(choice).min(initial=math.inf) >= floor
+        ]
+        kept = _undominated(gains, k + len(loose), deadline)
+        count, scale = len(kept), cap if math.isfinite(cap) else floor or 1.0
+
+        lp = LP(deadline, presolve="on", mip_rel_gap=1e-8, mip_feasibility_tolerance=1e-9)
+        lp.add_columns(np.zeros(count), 0.0, 1.0)
+        columns = np.arange(count, dtype=np.int32)
+        lp.highs.changeColsIntegrality(count, columns, np.ones(count, dtype=np.uint8))
+        lp.add_columns([-1.0], floor / scale, 1.0)
+        lp.add_rows(k, k, np.ones((1, count)))
+        rows = np.column_stack([-gains[:, kept] / scale, np.ones(len(gains))])
+        lp.add_rows(-np.inf, self.alphas / scale, rows)
+        for choice in loose:
+            lp.add_rows(-np.inf, k - 1, np.isin(kept, choice)[None].astype(float))
+
+        status = lp.run()
+        if status == _Status.kInfeasible:
+            return None, floor
+        if status == _Status.kTimeLimit:
+            raise OutOfTime
+        if status != _Status.kOptimal:
+            raise SolverError(
+                f"The siting MILP ended as '{lp.highs.modelStatusToString(status)}'. "
+                "Try fewer candidates."
+            )
+        bound = -lp.highs.getInfo().mip_dual_bound * cap
+        return tuple(kept[lp.primal()[:count] > 0.5].tolist()), bound
+
+
+def _undominated(gains: Vector, depth: int, deadline: Deadline) -> Indices:
+    """The candidates that fewer than ``depth`` others match or beat on every cut."""
+    order = np.argsort(-gains.sum(axis=0), stable=True)
+    left, beaten, kept = gains[:, order], np.zeros(len(order), dtype=np.int64), []
+    while len(order):
+        deadline.remaining()
+        kept.append(order[0])
+        beaten = beaten + (left[:, :1] >= left - 1e-13).all(axis=0)
+        stay = np.flatnonzero(beaten[1:] < depth) + 1
+        order, left, beaten = order[stay], left[:, stay], beaten[stay]
+    return np.sort(kept)
