@@ -82,7 +82,7 @@ def _decode_array(data: Any) -> Any:
 
 _SYSTEM = ("A", "E", "lower", "upper", "x_lower", "x_upper", "nominal")
 _SHAPE = ("factor", "shift", "floor")
-_RULE = ("shift", "factor", "x", "gain")
+_RULE = ("shift", "factor", "x", "gain", "sector", "shed")
 
 
 def encode_proof(proof: Proof) -> dict[str, Any]:

@@ -35,7 +35,7 @@ class Siting:
 
     No choice of as many pairs gives more than ``upper``, and these give at least ``lower``.
     For a target, no fewer than ``fewest`` pairs reach it. ``status`` is ``proved`` if the choice
-    is the best (or the smallest), ``bounded`` if time ran out first, ``unbounded`` if its index
+    is the best (or the smallest), ``bounded`` if a gap is left, ``unbounded`` if its index
     is infinite, or ``unreachable`` if no choice reaches the target. ``greedy`` adds the best
     single pair again and again, with the index after each step.
     """
@@ -116,9 +116,10 @@ def site(
 
     best, steps = search.best, search.steps
     lower = search.known[best].lower
-    upper = max(search.upper if target is None else search.cuts.ceiling(len(best) or 1), lower)
-    if target is not None and not best:
-        upper = search.known[best].upper
+    upper = search.upper
+    if target is not None:
+        upper = search.cuts.ceiling(len(best)) if best else search.known[best].upper
+    upper = max(upper, search.highest_tried(int(k or len(best))), lower)
     stages = [index_of(tuple(sorted(steps[: n + 1]))) for n in range(len(steps))]
     return Siting(
         status=search.verdict or status_of(lower, upper if target is None else math.inf),
@@ -156,6 +157,10 @@ class _Search:
 
     def links(self, choice: Choice) -> list[Link]:
         return [link for position in choice for link in self.pairs.links(position)]
+
+    def highest_tried(self, k: int) -> float:
+        """The master passes over tried choices, so their own upper bounds still count."""
+        return max((self.known[c].upper for c in self.cuts.tried if len(c) == k), default=0.0)
 
     def _record(self, choice: Choice, found: PairBounds) -> None:
         self.known[choice] = found
@@ -212,7 +217,7 @@ class _Search:
             lower = self._greedy_step()
         while math.isfinite(lower) and (choice := self._beating(k, lower * (1 + _MARGIN) + 1e-12)):
             self.best, lower = choice, self.known[choice].lower
-        if lower == 0:
+        if self.highest_tried(k) == 0:
             self.upper = 0.0
 
     def reach(self, floor: float) -> None:
@@ -226,16 +231,18 @@ class _Search:
         while lower < floor and gaining and len(self.steps) < len(self.pairs):
             before, lower = lower, self._greedy_step()
             gaining = lower > before * (1 + PROVED_GAP)
-        for k in range(1, len(self.steps) if lower >= floor else len(self.pairs) + 1):
-            self.fewest = k
+        certain = not self.steps or self.fewest == 1
+        for k in range(1, len(self.steps) + 1 if lower >= floor else len(self.pairs) + 1):
             rated = (c for c, found in self.known.items() if len(c) == k and found.lower >= floor)
             if choice := next(rated, None) or self._beating(k, floor):
-                self.best, self.verdict = choice, "proved"
-                return
+                self.best, lower = choice, floor
+                break
+            certain = certain and self.highest_tried(k) <= floor
+            self.fewest = k + 1 if certain else self.fewest
             if self.cuts.ceiling(len(self.pairs)) < floor:
                 break
-        self.fewest = len(self.steps)
-        self.verdict = "proved" if lower >= floor else "unreachable"
+        if certain:
+            self.verdict = "proved" if lower >= floor else "unreachable"
 
     def _out_of_reach(self, floor: float) -> bool:
         """Whether all candidates together fall short, where more links can do no harm."""

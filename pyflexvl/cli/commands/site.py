@@ -67,11 +67,11 @@ def _describe(result: Siting) -> None:
     if result.status == "unreachable":
         say(f"No choice of these candidates reaches an index of {result.target:g}.")
     elif result.target is not None and result.status == "bounded":
-        say(f"Time ran out. An index of {result.target:g} needs at least {result.fewest} pairs.")
+        say(f"Not settled: an index of {result.target:g} needs at least {result.fewest} pairs.")
     elif result.target is not None:
         say(f"The fewest pairs that reach an index of {result.target:g}: {count}, proved.")
     elif result.status == "bounded":
-        say(f"Time ran out. The best choice gives {result.lower:.6f} to {result.upper:.6f}.")
+        say(f"Not settled: the best choice gives {result.lower:.6f} to {result.upper:.6f}.")
     else:
         say(f"The best choice of {count}, {result.status}.")
     if count:
