@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from pyflexvl.engines.base import Engine, Finding, OnRow, Subject
 from pyflexvl.flexibility.lp import NEVER, Deadline, OutOfTime, Vector
@@ -42,7 +45,7 @@ def limit_weights(system: LinearSystem, multipliers: Vector) -> Vector:
 
 def limits_table(system: LinearSystem, market: Market | None, weights: Vector) -> pd.DataFrame:
     """The limits that have a weight, by name."""
-    records = []
+    records: list[tuple[Any, ...]] = []
     for limit in np.flatnonzero(weights).tolist():
         upper = bool(weights[limit] > 0)
         tail = ("upper" if upper else "lower", abs(weights[limit]))
@@ -54,6 +57,25 @@ def limits_table(system: LinearSystem, market: Market | None, weights: Vector) -
             kind, element, period, name = market.label(limit)
             records.append((name, kind, element, None if period == NO_PERIOD else period, *tail))
     return limiting_table(records)
+
+
+def _finding(
+    system: LinearSystem, market: Market | None, shape: Shape, method: str, deadline: Deadline
+) -> tuple[Finding, Vector]:
+    """The bounds, and the weight on each limit at the worst point."""
+    found = find_bounds(system, shape, method, deadline, "MW" if market else "")
+    weights = np.empty(0)
+    if found.multipliers is not None:
+        weights = limit_weights(system, found.multipliers)
+    finding = Finding(
+        found.lower,
+        found.upper,
+        found.departure,
+        limits_table(system, market, weights),
+        None if found.rules is None else Proof(system, shape, found.rules, found.multipliers),
+        market.offers.error if market and market.scenario.budget else None,
+    )
+    return finding, weights
 
 
 class HighsEngine(Engine):
@@ -75,18 +97,43 @@ class HighsEngine(Engine):
             system, market = build(subject, deadline)
         except OutOfTime:
             return Finding(0.0, math.inf, None, limiting_table([]))
-        found = find_bounds(system, shape, method, deadline, "MW" if market else "")
-        weights = np.empty(0)
-        if found.multipliers is not None:
-            weights = limit_weights(system, found.multipliers)
-        return Finding(
-            found.lower,
-            found.upper,
-            found.departure,
-            limits_table(system, market, weights),
-            None if found.rules is None else Proof(system, shape, found.rules, found.multipliers),
-            market.offers.error if market and market.scenario.budget else None,
-        )
+        return _finding(system, market, shape, method, deadline)[0]
+
+    def ranking(
+        self, subject: Subject, shape: Shape, levels: int, time_limit: float | None
+    ) -> list[Finding]:
+        deadline = Deadline.after(time_limit)
+        try:
+            system, market = build(subject, deadline)
+        except OutOfTime:
+            return [Finding(0.0, math.inf, None, limiting_table([]))]
+        findings: list[Finding] = []
+        while len(findings) < levels:
+            found, weights = _finding(system, market, shape, "auto", deadline)
+            if math.isinf(found.lower):
+                break
+            findings.append(found)
+            if not len(found.limiting) or time.monotonic() >= deadline.at:
+                break
+            if market:
+                for limit in np.flatnonzero(weights).tolist():
+                    weights[limit] *= market.is_physical(limit, weights[limit] > 0)
+            lower, upper = system.limits()
+            lower[weights < 0], upper[weights > 0] = -np.inf, np.inf
+            system = system.with_limits(lower, upper)
+        return findings
+
+    def feasible(self, subject: Subject, points: Vector) -> NDArray[np.bool_]:
+        from pyflexvl.flexibility.samples import feasible_points
+
+        return feasible_points(build(subject)[0], points)
+
+    def centre(
+        self, subject: Subject, kind: str, moving: NDArray[np.bool_], nonnegative: bool
+    ) -> Vector:
+        from pyflexvl.flexibility.centres import find_centre
+
+        return find_centre(build(subject)[0], kind, moving, nonnegative)
 
     def sweep(
         self,
@@ -101,4 +148,4 @@ class HighsEngine(Engine):
 
         solver = PairSolver(scenario, shape, method, time_limit)
         for position, links in enumerate(pairs):
-            on_row(position, *solver.bounds(links))
+            on_row(position, *solver.bounds(links)[:2])

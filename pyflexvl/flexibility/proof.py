@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from pyflexvl.flexibility.lp import Vector
+from pyflexvl.flexibility.norms import dual, norm
 from pyflexvl.flexibility.reduction import States, chunks, dense, typical_size
 from pyflexvl.flexibility.shape import Shape
 from pyflexvl.flexibility.system import LinearSystem
+from pyflexvl.flexibility.watch import signs
 
 _SLACK = 1e-7
 """How far a limit may be passed, relative to its own size plus the system's typical size."""
@@ -22,30 +26,66 @@ class Rule:
     """At the departure ``shift + factor @ u``, use ``x + gain @ u``, for all ``u`` in the ball.
 
     The rows of ``gain`` for states are left empty, since the equalities determine them.
+
+    A rule for a round set may serve only the part where ``sector @ u >= 0`` and the departure is
+    above the set's floor. ``shed`` then has nonnegative multipliers on the floor's rows and the
+    sector's, in a row for each side of each limit (the upper side first).
     """
 
     shift: Vector
     factor: Any
     x: Vector
     gain: Any
+    sector: Any = None
+    shed: Any = None
 
-    def holds(self, system: LinearSystem, p: float) -> bool:
+    def holds(self, system: LinearSystem, p: float, floor: Vector | None = None) -> bool:
         """Whether every limit has room for the dual norm of its row under the rule."""
-        states = States(system)
-        q = 1.0 if math.isinf(p) else math.inf if p == 1 else p / (p - 1)
+        room = self._room(system).T.ravel()
+        sides, relief = np.empty(0, np.int64), np.empty((0, self.factor.shape[1]))
+        if self.shed is not None:
+            shed, count = sparse.csr_array(self.shed), self.factor.shape[0]
+            if shed.min() < 0 or (floor is None and shed[:, :count].sum() > 0):
+                return False
+            sides = np.flatnonzero(np.diff(shed.indptr))
+            relief = shed[sides] @ sparse.vstack([self.factor, self.normals()])
+            room += 0.0 if floor is None else shed[:, :count] @ floor
+        margin, relieved, done = np.zeros(len(room) // 2), np.zeros(len(sides)), 0
+        for swing in self._swings(system):
+            part, done = slice(done, done + swing.shape[1]), done + swing.shape[1]
+            own = swing[sides // 2] * signs(sides)[:, None] + dense(relief[:, part])
+            margin = norm(np.column_stack([margin, swing]), dual(p))
+            relieved = norm(np.column_stack([relieved, own]), dual(p))
+        needed = np.repeat(margin, 2)
+        needed[sides] = relieved
+        return bool(np.all(needed <= room))
+
+    def normals(self) -> Any:
+        """The rows of ``sector``: none for a rule that serves the whole ball."""
+        return sparse.csr_array((0, self.factor.shape[1]) if self.sector is None else self.sector)
+
+    def holds_at_columns(self, system: LinearSystem) -> bool:
+        """Whether every limit holds wherever ``u`` is one unit vector."""
+        above, below = self._room(system)[:, :, None]
+        return all(np.all((swing <= above) & (-swing <= below)) for swing in self._swings(system))
+
+    def _room(self, system: LinearSystem) -> Vector:
+        """What each limit leaves above and below the rule's centre, as two rows."""
         centre = np.concatenate(
             [system.A @ self.x + system.E @ (system.nominal + self.shift), self.x]
         )
-        margin = np.zeros(len(centre))
-        for part in chunks(self.factor.shape[1], len(centre)):
-            gain, moved = dense(self.gain[:, part]), system.E @ dense(self.factor[:, part])
-            gain[states.columns] += states.values(system.A @ gain + moved)
-            swing = np.vstack([system.A @ gain + moved, gain])
-            margin = np.linalg.norm(np.column_stack([margin, swing]), q, axis=1)
         lower, upper = system.limits()
         weight = np.concatenate([system.row_sizes(), np.ones(len(self.x))])
         slack = _SLACK * (typical_size(system) * weight + np.abs(centre))
-        return bool(np.all((centre + margin <= upper + slack) & (centre - margin >= lower - slack)))
+        return np.array([upper - centre, centre - lower]) + slack
+
+    def _swings(self, system: LinearSystem) -> Iterator[Vector]:
+        """How ``u`` moves every limit, a few columns at a time."""
+        states = States(system)
+        for part in chunks(self.factor.shape[1], sum(system.A.shape)):
+            gain, moved = dense(self.gain[:, part]), system.E @ dense(self.factor[:, part])
+            gain[states.columns] += states.values(system.A @ gain + moved)
+            yield np.vstack([system.A @ gain + moved, gain])
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,25 +121,51 @@ class Proof:
         prices = system.E.T @ y
         terms = np.concatenate([weights[~absent] * sides[~absent], -prices * system.nominal])
         slack = terms.sum() - 1e-10 * np.abs(terms).sum()
-        return self.shape.reach(prices, slack) <= radius * (1 + 1e-7) + 1e-12
+        return bool(self.shape.reach(prices, slack) <= radius * (1 + 1e-7) + 1e-12)
 
     def _confirms_lower(self, radius: float) -> bool:
         if not self.rules:
             return radius == 0
-        return self._covered(radius) and all(r.holds(self.system, self.shape.p) for r in self.rules)
-
-    def _covered(self, radius: float) -> bool:
-        """The feasible set is convex, so rules need only reach the ends of the rays."""
-        if self.shape.is_box:
-            boxes = [Shape(rule.factor, rule.shift).ends() for rule in self.rules]
-            return _covers_vertices(*self.shape.ends(radius), boxes)
-        wanted = self.shape.factor * radius
-        return any(
-            rule.factor.shape == wanted.shape
-            and not rule.shift.any()
-            and abs(rule.factor - wanted).sum() <= 1e-9 * abs(wanted).sum()
-            for rule in self.rules
+        if not self.shape.is_box:
+            sectors = [rule.normals().toarray() for rule in self.rules]
+            return _covers_space(sectors) and all(self._serves_ball(r, radius) for r in self.rules)
+        # The feasible set is convex, so rules need only reach the vertices.
+        boxes = [Shape(rule.factor, rule.shift).ends() for rule in self.rules]
+        return _covers_vertices(*self.shape.ends(radius), boxes) and all(
+            rule.holds(self.system, math.inf) for rule in self.rules
         )
+
+    def _serves_ball(self, rule: Rule, radius: float) -> bool:
+        """A rule has the ball's own axes; for the 1-norm, it may list both ends of each."""
+        shape, axes = self.shape, self.shape.factor * radius
+        if rule.shift.any():
+            return False
+        if _within(axes, rule.factor):
+            return rule.holds(self.system, shape.p, shape.floor)
+        ends = sparse.hstack([axes, -axes])
+        return shape.p == 1 and _within(ends, rule.factor) and rule.holds_at_columns(self.system)
+
+
+def _covers_space(sectors: list[Vector]) -> bool:
+    """Whether the sectors are the leaves of a tree that splits on one plane after another."""
+    waiting = [sectors]
+    while waiting:
+        among = waiting.pop()
+        if not among:
+            return False
+        if all(len(sector) for sector in among):
+            for normal in (among[0][0], -among[0][0]):
+                waiting.append([rest[1:] for rest in among if np.array_equal(rest[0], normal)])
+    return True
+
+
+def _within(wanted: Any, factor: Any) -> bool:
+    """Whether ``wanted`` is ``factor``, or ``factor`` shrunk."""
+    if wanted.shape != factor.shape:
+        return False
+    size, have = abs(wanted).sum(), abs(factor).sum()
+    share = min(size / have, 1.0) if have else 1.0
+    return bool(abs(share * factor - wanted).sum() <= 1e-9 * size)
 
 
 def _covers_vertices(low: Vector, high: Vector, boxes: list[tuple[Vector, Vector]]) -> bool:

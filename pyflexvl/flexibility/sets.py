@@ -12,33 +12,23 @@ import numpy as np
 import pandas as pd
 
 from pyflexvl.errors import InputError, listing
-from pyflexvl.flexibility.lp import Indices, Vector
+from pyflexvl.flexibility.labels import as_labels, is_grid, locate, positions
+from pyflexvl.flexibility.lp import Vector
 from pyflexvl.flexibility.shape import Shape
 from pyflexvl.flexibility.system import as_vector
 
 DEFAULT_DEVIATION = 0.5
 
 
-def locate(parameters: pd.Index, label: Any) -> Indices:
-    """The positions that ``label`` names. On a grid, a bare bus names all of its periods."""
-    if isinstance(parameters, pd.MultiIndex) and not isinstance(label, tuple):
-        code = parameters.levels[0].get_indexer([label])[0]
-        found = np.flatnonzero(parameters.codes[0] == code)
-    else:
-        found = np.array([parameters.get_loc(label)] if label in parameters else [], dtype=np.int64)
-    if not len(found):
-        raise InputError(
-            f"{label!r} is not a bus, a (bus, period) or a parameter of this model. "
-            f"Use its own labels, such as {listing(parameters[:3].tolist())}."
-        )
-    return found
-
-
 def by_label(given: Any, what: str, default: Vector, parameters: pd.Index) -> Vector:
     """A value for every parameter, from a number, an array, or a mapping over ``default``."""
+    if isinstance(given, pd.DataFrame) and is_grid(parameters):
+        given = given.unstack()  # Periods by buses, like a case's loads.
     if not isinstance(given, Mapping | pd.Series):
         return default if given is None else as_vector(given, what, len(default))
     values, pairs = default.copy(), list(given.items())
+    # A (bus, period) overrides its bare bus, whichever comes first.
+    pairs.sort(key=lambda pair: isinstance(pair[0], tuple))
     for (label, _), value in zip(pairs, as_vector([v for _, v in pairs], what), strict=True):
         values[locate(parameters, label)] = value
     return values
@@ -57,7 +47,7 @@ class UncertaintySet(ABC):
 
     def __post_init__(self) -> None:
         if self.only is not None:
-            object.__setattr__(self, "only", tuple(self.only))
+            object.__setattr__(self, "only", as_labels(self.only))
 
     @property
     @abstractmethod
@@ -79,9 +69,17 @@ class UncertaintySet(ABC):
     def chosen(self, parameters: pd.Index) -> Any:
         """A mask of the parameters that ``only`` leaves uncertain."""
         mask = np.full(len(parameters), self.only is None)
-        for label in self.only or ():
-            mask[locate(parameters, label)] = True
+        mask[positions(parameters, self.only or ())] = True
         return mask
+
+    def which(self, noun: str) -> str:
+        """``noun``, narrowed in words if ``only`` narrows it."""
+        return noun if self.only is None else f"chosen {noun}"
+
+    @property
+    def cut(self) -> str:
+        """The words that ``nonnegative`` adds to a meaning."""
+        return ", but not below zero" if self.nonnegative else ""
 
     def floor(self, nominal: Vector, parameters: pd.Index, moving: Any) -> Vector | None:
         """The lowest departures that ``nonnegative`` allows; ``moving`` masks those that vary."""
@@ -101,7 +99,8 @@ class Box(UncertaintySet):
     """Every parameter may fall by ``index * minus`` and rise by ``index * plus``, all at once.
 
     Both default to ``deviation`` times the size of the nominal value. Give them as one number,
-    one for each parameter, or a mapping or Series by label; labels left out keep the default.
+    one for each parameter, a mapping or Series by label, or a table like a case's loads. Labels
+    left out keep the default.
 
     >>> Box(0.2).meaning(0.5, "load", "MW")
     'every load may move by ±10% at once'
@@ -116,6 +115,33 @@ class Box(UncertaintySet):
         super().__post_init__()
         check_deviation(self.deviation)
 
+    @classmethod
+    def from_table(
+        cls,
+        table: pd.DataFrame,
+        deviation: float = DEFAULT_DEVIATION,
+        *,
+        only: Iterable[Any] | None = None,
+        nonnegative: bool = False,
+    ) -> Box:
+        """The box of a table with columns bus, optionally period, minus_mw and plus_mw.
+
+        >>> table = pd.DataFrame({"bus": [3], "minus_mw": [5.0], "plus_mw": [12.0]})
+        >>> Box.from_table(table).plus.to_dict()
+        {3: 12.0}
+        """
+        table = pd.DataFrame(table)
+        if set(table.columns) - {"period"} != {"bus", "minus_mw", "plus_mw"}:
+            raise InputError(
+                f"The table of deviations has the columns {listing(table.columns.tolist())}. "
+                "Give bus, minus_mw, plus_mw and optionally period."
+            )
+        table = table.set_index([name for name in ("bus", "period") if name in table.columns])
+        if repeated := table.index[table.index.duplicated()].tolist():
+            raise InputError(f"The table of deviations has {listing(repeated)} twice. Keep one.")
+        minus, plus = table["minus_mw"], table["plus_mw"]
+        return cls(deviation, minus=minus, plus=plus, only=only, nonnegative=nonnegative)
+
     @property
     def kind(self) -> str:
         return "box"
@@ -127,8 +153,7 @@ class Box(UncertaintySet):
         return Shape.box(-minus, plus, self.floor(nominal, parameters, minus + plus > 0))
 
     def meaning(self, index: float, noun: str, unit: str) -> str:
-        which = noun if self.only is None else f"chosen {noun}"
-        cut = ", but not below zero" if self.nonnegative else ""
+        which, cut = self.which(noun), self.cut
         if self.minus is None and self.plus is None:
             return f"every {which} may move by ±{percent(index * self.deviation)} at once{cut}"
         return f"every {which} may move by {index:.4g} times its own deviation at once{cut}"

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from pyflexvl.flexibility.lp import Vector
+from pyflexvl.flexibility.norms import dual, nearest, norm
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +19,7 @@ class Shape:
 
     The index is the radius ``r``, or its square if ``squared``. ``factor`` is sparse, with a row
     for each parameter; for a box (``p`` infinite) each column has one positive entry.
-    ``floor`` is the lowest departure allowed, or None.
+    Only a box has a ``shift``. ``floor`` is the lowest departure allowed, or None.
     """
 
     factor: Any
@@ -56,9 +57,18 @@ class Shape:
         """The radius past which the set holds a departure ``d`` with ``prices @ d > slack``."""
         if self.floor is not None and self.is_box:
             return self._reach_of_cut_box(prices, max(slack, 0.0))
-        dual = 1.0 if self.is_box else math.inf if self.p == 1 else self.p / (self.p - 1)
-        rate = prices @ self.shift + np.linalg.norm(np.append(self.factor.T @ prices, 0.0), dual)
+        if not self.is_box:
+            point = self.nearest(prices, slack)
+            return math.inf if point is None else float(norm(point, self.p))
+        rate = prices @ self.shift + norm(self.factor.T @ prices, dual(self.p))
         return max(slack, 0.0) / rate if rate > 0 else math.inf
+
+    def nearest(self, prices: Vector, slack: float) -> Vector | None:
+        """For a round set, the least ``r * u`` at which ``prices @ d`` passes ``slack``, if any."""
+        prices = np.where(np.abs(prices) > 1e-11 * np.abs(prices).max(initial=0.0), prices, 0.0)
+        slope = self.factor.T @ prices
+        slope[np.abs(slope) <= 1e-11 * (abs(self.factor).T @ np.abs(prices))] = 0.0
+        return nearest(slope, slack, self.p, self.factor, self.floor)
 
     def _reach_of_cut_box(self, prices: Vector, slack: float) -> float:
         """Falling parameters stop at their floor one by one, so the support is piecewise."""

@@ -1,0 +1,138 @@
+"""Upper bounds on a round set's radius: the nearest facet found of the feasible set."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyflexvl.flexibility.bounds import PROVED_GAP
+from pyflexvl.flexibility.box import ZERO
+from pyflexvl.flexibility.lp import Vector
+from pyflexvl.flexibility.mix import Mix, RayLP
+from pyflexvl.flexibility.norms import dual, norm, peak
+from pyflexvl.flexibility.reduction import dense
+from pyflexvl.flexibility.shape import Shape
+from pyflexvl.flexibility.watch import signs
+
+_FIRST_STARTS = 30
+
+
+@dataclass(frozen=True)
+class Facet:
+    """The ``multipliers`` on the limits add up to ``prices @ d <= slack``.
+
+    The set first passes it at ``radius``, at the point ``departure``.
+    """
+
+    radius: float
+    departure: Vector
+    multipliers: Vector
+    prices: Vector
+    slack: float
+
+
+class FacetSearch:
+    """Keeps the facet nearest to the nominal point, in the norm of ``shape``."""
+
+    def __init__(self, rays: RayLP, shape: Shape) -> None:
+        self.rays, self.limits, self.shape = rays, rays.limits, shape
+        nothing = np.zeros(shape.factor.shape[0])
+        self.worst = Facet(math.inf, nothing, np.zeros(len(self.limits.upper)), nothing, 0.0)
+        self._axes = shape.factor.tocsc()
+        self._width = abs(shape.factor).sum() / self.limits.unit
+        self._seen: set[bytes] = set()
+
+    @property
+    def upper(self) -> float:
+        return 0.0 if self.worst.radius * self._width <= ZERO else self.worst.radius
+
+    @property
+    def target(self) -> float:
+        """A radius that proves the index, even where that is its square."""
+        return self.upper * (1 - 0.45 * PROVED_GAP)
+
+    def explore(self) -> None:
+        """Start from all up and all down, then from each limit that those rays met."""
+        for sign in (1.0, -1.0):
+            self.towards(self.shape.factor.T @ np.full(len(self.worst.prices), sign))
+        for side in self.rays.sides[~self.rays.equal[self.rays.sides]][:_FIRST_STARTS]:
+            exposure = dense(self.limits.W(side[None] // 2))[0] * signs(side)
+            self.towards(self.shape.factor.T @ exposure)
+
+    def towards(self, slope: Vector) -> None:
+        """Descend from the point of the ball where ``slope @ u`` is largest."""
+        if not slope.any():
+            return
+        direction = self.shape.factor @ peak(slope, self.shape.p)
+        self.descend(direction)
+        if self.shape.floor is not None and 0 < self.upper < math.inf:
+            self.descend(np.maximum(direction * self.upper, self.shape.floor))
+
+    def descend(self, direction: Vector) -> None:
+        """Follow a ray to a facet, then the ray to that facet's nearest point, and so on."""
+        while direction.any() and self._is_new(direction):
+            facet = self.measure(direction)[1]
+            if facet is None:
+                return
+            direction = facet.departure
+
+    def _is_new(self, direction: Vector) -> bool:
+        key = (np.round(direction / np.abs(direction).max(), 6) + 0.0).astype(np.float32).tobytes()
+        known = key in self._seen
+        self._seen.add(key)
+        return not known
+
+    def measure(self, direction: Vector) -> tuple[Mix, Facet | None]:
+        """One ray, and the facet that stops it if the set can reach that."""
+        # Rays of one length keep the LP's tolerances meaningful.
+        length = np.abs(direction).max() / self.limits.unit
+        ray = self.rays.along(direction / length)
+        facet = None
+        if math.isfinite(ray.total):
+            prices = self.limits.prices(ray.multipliers)
+            facet = self.offer(ray.multipliers, prices, ray.total * prices @ direction / length)
+        return Mix(ray.total / length, ray.weights / length, ray.z, ray.multipliers), facet
+
+    def offer(self, multipliers: Vector, prices: Vector, slack: float) -> Facet | None:
+        """Take in a valid inequality."""
+        point = self.shape.nearest(prices, slack)
+        if point is None:
+            return None
+        radius = float(norm(point, self.shape.p))
+        facet = Facet(radius, self.shape.factor @ point, multipliers, prices, slack)
+        if radius < self.worst.radius * (1 - 1e-10):
+            self.worst = facet
+        return facet
+
+    def adopt(self, facet: Facet) -> None:
+        """Take in a facet that was found for another set."""
+        self.offer(facet.multipliers, facet.prices, facet.slack)
+
+    def axis_rays(self) -> Iterator[tuple[Mix, Facet | None]]:
+        """Measure along each axis of the set, then against each."""
+        for sign in (1.0, -1.0):
+            for column in range(self._axes.shape[1]):
+                yield self.measure(sign * self._axes[:, [column]].toarray().ravel())
+
+    def is_endless(self) -> bool:
+        """Whether no radius reaches any facet. Call it while none has been found."""
+        floor = self.shape.floor
+        if floor is None:
+            return all(math.isinf(ray.total) for ray, _ in self.axis_rays())
+        # A cut set lies within its floor's corner plus the rising axes.
+        moving = abs(self.shape.factor).sum(axis=1) > 0
+        rising = (1.0 * (np.arange(len(floor)) == k) for k in np.flatnonzero(moving))
+        endless = all([math.isinf(self.measure(axis)[0].total) for axis in rising])  # noqa: C419
+        corner = floor * moving
+        return (not corner.any() or self.measure(corner)[0].total >= 1 - 1e-9) and endless
+
+    def rate(self) -> float:
+        """The radius gained for a unit of the worst facet's slack."""
+        worst, shape = self.worst, self.shape
+        if shape.floor is not None and worst.slack > 0:
+            step = 1e-6 * worst.slack
+            return (worst.radius - shape.reach(worst.prices, worst.slack - step)) / step
+        return 1 / norm(shape.factor.T @ worst.prices, dual(shape.p))
