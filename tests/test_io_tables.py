@@ -68,6 +68,8 @@ VARIATIONS = {
     "any order": "7,period,2\n3,2,1\n1250.5,0,0.5\n-2,1,0.75\n",
     "unnamed index": CLEAN.replace("period", ""),
     "index and period": "".join(f"{k or ''},{row}\n" for k, row in enumerate(CLEAN.split())),
+    "remarks": CLEAN.replace("7\n", "7,Remarks\n", 1).replace("-2", "-2,sunny"),
+    "saved by NumPy": "# period 2 7\n0.0e+00 5e-01 1.2505e+03\n1.0e+00 7.5e-01 -2\n2.0e+00 1 3\n",
     "whole numbers as floats": "period,2.0,7.0\n0.0,0.5,1250.5\n1.0,0.75,-2\n2.0,1,3\n",
 }
 
@@ -174,6 +176,7 @@ FAULTS = [
     (CLEAN.replace("0.75", "0,75"), "Row 3 has a value, '-2', beyond the last column"),
     (CLEAN.replace("0.75", '"0,75"'), "points and commas are mixed"),
     ('period,all\n0,"1,250"\n', "Row 2, column 'all' holds '1,250', where ',' may mark"),
+    ("period;all\n0;0,5\n1;1.250\n", "Row 3, column 'all' holds '1.250', where '.' may mark"),
     ("period;all\n0;1.250\n", "Row 2, column 'all' holds '1.250', where '.' may mark"),
     (CLEAN.replace("\n2,", "\n1,"), "Period '1' stands twice, in rows 3 and 4"),
     (CLEAN.replace("\n2,", "\n3,"), r"missing between '1' \(row 3\) and '3' \(row 4\)"),
@@ -257,11 +260,12 @@ def test_deviations(file):
 @pytest.mark.parametrize(
     "content",
     [
-        "2,7@1\n1,-2.5\n7,2\n",
-        "Errors, 2024\n2;Old Town @ 1\n1;-2,5\n7;2\n",
+        "2@0,7@1\n1,-2.5\n7,2\n",
+        "2@0,time,7@1,Notes\n1,9:00,-2.5\n7,10:00,2,windy\n",
+        "Errors, 2024\n2@0;Old Town @ 1\n1;-2,5\n7;2\n",
         "timestamp,2@0,7@1\n2024-05-01,1,-2.5\n2024-05-02,7,2\n",
-        "scenario,2,7@1\n1,1,-2.5\n2,7,2\n",
-        ",2,7@1\na,1,-2.5\nb,7,2\n",
+        "scenario,2@0,7@1\n1,1,-2.5\n2,7,2\n",
+        ",2@0,7@1\na,1,-2.5\nb,7,2\n",
     ],
 )
 def test_samples(file, content):
@@ -270,12 +274,26 @@ def test_samples(file, content):
     assert table.columns.names == ["bus", "period"]
 
 
+def test_a_bare_bus_on_a_horizon_is_pointed_out(file):
+    with pytest.warns(fx.DataWarning, match=r"\('2'\) stands for period 0 alone, of 3"):
+        assert fx.read_samples(file("2,7@1\n1,2\n"), DAY).columns.tolist() == [(2, 0), (7, 1)]
+
+
+def test_renewables_stand_beside_buses(file):
+    nodes = [(2, 1), ("g2", 1)]
+    assert fx.read_samples(file("2@1,Wind@1\n1,2\n"), DAY).columns.tolist() == nodes
+    table = fx.read_covariance(file(",2@1,g2@1\ng2@1,1,9\n2@1,4,1\n"), DAY)
+    assert (table.index.tolist(), table.to_numpy().tolist()) == (nodes, [[4, 1], [1, 9]])
+    table = fx.read_deviations(file("bus,minus_mw,plus_mw\n2,1,1\nG2,3,0\n"), DAY)
+    assert table["bus"].tolist() == [2, "g2"]
+
+
 def test_one_column_of_samples(file):
     assert fx.read_samples(file("2\n1\n7\n")).to_dict("list") == {(2, 0): [1, 7]}
 
 
 def test_covariance_rows_follow_the_columns(file):
-    table = fx.read_covariance(file("bus,2,7@1\n7@1,-1,9\n2@0,4,-1\n"), DAY)
+    table = fx.read_covariance(file("bus,2@0,7@1\n7@1,-1,9\n2@0,4,-1\n"), DAY)
     assert table.index.tolist() == table.columns.tolist() == [(2, 0), (7, 1)]
     assert table.to_numpy().tolist() == [[4, -1], [-1, 9]]
 
@@ -299,7 +317,10 @@ def test_covariance_rows_follow_the_columns(file):
         ("deviations", "bus,hour,minus_mw,plus_mw\n2,1,1,1\n", "'hour'. Did you mean period"),
         ("samples", "2,7@5\n1,1\n", "no period 5"),
         ("samples", "2,2@0\n1,1\n", "for the same load"),
-        ("samples", "Malmo,7\n1.5,1\n", "'Malmo', holds values"),
+        ("samples", "Malmo,7\n1.5,1\n", "'Malmo', which is no known bus"),
+        ("samples", "time,2\n9:00,1\nTotal,1\n", "Row 3, column 'time' holds 'Total'"),
+        ("samples", "g3@0\n1\n", "no generator 3"),
+        ("links", f"{LINKS}\ng2,0,7,0,5\n", "'g2', which is no known bus"),
         ("samples", "2\n1.5\n\n2.5,3\n", "Row 4 has a value"),
         ("covariance", ",2,7\n2,4,1\n7,2,9\n", "Row 2, column '7' holds 1 and its mirror"),
         ("covariance", ",2,7\n2,4,1\n", "Bus 7 in period 0 needs both a row and a column"),

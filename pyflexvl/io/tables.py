@@ -128,6 +128,7 @@ def read_deviations(path: FilePath, case: Case | None = None) -> pd.DataFrame:
     """How far loads may fall and rise: bus, optionally period, minus_mw and plus_mw.
 
     Without a period column a row holds for every period, and the result has no such column.
+    A renewable generator stands as ``g7`` in place of a bus.
 
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -155,7 +156,7 @@ def read_samples(path: FilePath, case: Case | None = None) -> pd.DataFrame:
     """Observations in MW, one a row, under columns ``BUS`` or ``BUS@PERIOD``.
 
     A leading column of labels or timestamps is skipped. The result's columns are (bus, period),
-    where a bare bus means period 0.
+    where a bare bus means period 0. A renewable generator stands as ``g7`` in place of a bus.
 
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:

@@ -8,7 +8,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain, islice, product
 from typing import Any
 
 from pyflexvl.errors import InputError, listing
@@ -76,19 +76,26 @@ def read_sheet(path: FilePath, layout: Layout) -> Sheet:
     if layout.plain:
         delimiter = max(",;\t", key=content.lstrip().partition("\n")[0].count)
         return _sheet(_text_rows(content, delimiter, strict=True), 0, layout, delimiter)
-    content = re.sub(r"(?m)^#(?![,;\t]|[A-Z/0]+[!?]?[,;\t]).*", "", content)
+    delimiters = declared[1] if declared else _DELIMITERS
+    # Comments go, unless the header is one, as NumPy writes it.
+    for unwanted in (r"(?m)^#(?![,;\t]|[A-Z/0]+[!?]?[,;\t]).*", r"(?m)^# ?"):
+        if sheet := _from_text(re.sub(unwanted, "", content), delimiters, layout):
+            return sheet
+    raise _no_header(layout, content.strip().partition("\n")[0])
+
+
+def _from_text(content: str, delimiters: str, layout: Layout) -> Sheet | None:
     beginning = "\n".join(islice(_lines(content), 10 * _HEAD_ROWS))
     # A delimiter fits if it splits a header and the row below; else there is a single column.
-    for narrowest, delimiters in ((2, declared[1] if declared else _DELIMITERS), (1, ",;\t")):
-        for delimiter in delimiters:
-            head = list(islice(_text_rows(beginning, delimiter, strict=False), _HEAD_ROWS))
-            at = _find_header(head, layout)
-            if at is not None and min(len(row) for _, row in head[at : at + 2]) >= narrowest:
-                if content.count("\n") > 2 * _HEAD_ROWS:
-                    filled = sum(1 for _ in re.finditer(r"(?m)^[^\w\n]*\w", content))
-                    _check(layout, _filled(head[at][1]), filled - head[at][0])
-                return _sheet(_text_rows(content, delimiter, strict=True), at, layout, delimiter)
-    raise _no_header(layout, content.strip().partition("\n")[0])
+    for narrowest, delimiter in [*product([2], delimiters), *product([1], ",;\t")]:
+        head = list(islice(_text_rows(beginning, delimiter, strict=False), _HEAD_ROWS))
+        at = _find_header(head, layout)
+        if at is not None and min(len(row) for _, row in head[at : at + 2]) >= narrowest:
+            if content.count("\n") > 2 * _HEAD_ROWS:
+                filled = sum(1 for _ in re.finditer(r"(?m)^[^\w\n]*\w", content))
+                _check(layout, _filled(head[at][1]), filled - head[at][0])
+            return _sheet(_text_rows(content, delimiter, strict=True), at, layout, delimiter)
+    return None
 
 
 def _lines(content: str) -> Iterator[str]:

@@ -15,6 +15,7 @@ from pyflexvl.io.sheets.numbers import split_unit
 
 _PREFIXES = {"bus": "bus|node|load|b", "generator": "generator|gen|unit|g"}
 _WHOLE = r"\+?(\d{1,18})(?:[.,]0{1,2})?"
+_EXPONENT = re.compile(r"\d(?:\.\d+)?e\+\d\d?", re.IGNORECASE)
 
 
 def key(label: str) -> str:
@@ -32,8 +33,13 @@ def _folded(label: str) -> str:
 
 def whole_number(cell: Cell) -> int | None:
     """The number that a cell holds, if it is a whole one that is not negative."""
-    match = re.fullmatch(_WHOLE, text(cell))
+    match = re.fullmatch(_WHOLE, without_exponent(text(cell)))
     return int(match[1]) if match else None
+
+
+def without_exponent(label: str) -> str:
+    """A label such as 7.4e+01, as NumPy saves whole numbers, in plain digits."""
+    return text(float(label)) if _EXPONENT.fullmatch(label) else label
 
 
 def find_columns(
@@ -99,7 +105,7 @@ class Elements:
                     f"{element} {named[1]}. Give the number."
                 )
             return named[0]
-        match = self._pattern.fullmatch(_folded(label))
+        match = self._pattern.fullmatch(_folded(without_exponent(label)))
         if match is None:
             problem = f"holds {quoted(label)}, which is no known {element}" if label else "is empty"
             known = "" if self._case else ", or pass the case to use its names"
@@ -118,3 +124,24 @@ class Elements:
                 f"though {element} {named[0]} has the name {quoted(label)}."
             )
         return number
+
+
+class Uncertain(Elements):
+    """Finds what may stray from forecast: a bus, or a renewable generator written as g7."""
+
+    def __init__(self, case: Case | None, notes: Notes) -> None:
+        super().__init__("bus", case, notes)
+        self._generators = Elements("generator", case, notes)
+
+    def _is_generator(self, label: str) -> bool:
+        return not super().recognises(label) and self._generators.recognises(label)
+
+    def recognises(self, label: str) -> bool:
+        """Whether ``label`` has the look of a bus or a generator."""
+        return super().recognises(label) or self._is_generator(label)
+
+    def find(self, label: str, place: str) -> int | str:
+        """A bus's number, or "g" and a generator's."""
+        if self._is_generator(label):
+            return f"g{self._generators.number(label, place)}"
+        return self.number(label, place)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from pyflexvl.errors import InputError
 from pyflexvl.io.files import Notes, quoted
 from pyflexvl.io.sheets.cells import Sheet, text
-from pyflexvl.io.sheets.labels import key
+from pyflexvl.io.sheets.labels import key, without_exponent
 
 Times = NDArray[np.float64]
 
@@ -77,7 +77,7 @@ def _readings(sheet: Sheet, columns: Sequence[int]) -> tuple[list[Times], bool]:
     for column in columns:
         for row in [k for k, cell in enumerate(sheet.column(column)) if cell == ""][:1]:
             raise InputError(f"{sheet.place(row, column)} is empty. Give the row's period.")
-    labels = [" ".join(text(cell).lower().split()) for cell in sheet.column(last)]
+    labels = [" ".join(without_exponent(text(cell)).lower().split()) for cell in sheet.column(last)]
     if _COUNT.fullmatch(labels[0]):
         counts = _counts(_match_all(_COUNT, labels, sheet, last))
         if not date:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -12,7 +13,7 @@ from pyflexvl.grid.case import Case
 from pyflexvl.grid.limits import check_candidates
 from pyflexvl.io.files import FilePath, Notes, quoted
 from pyflexvl.io.sheets.cells import Layout, Sheet, read_sheet, text
-from pyflexvl.io.sheets.labels import Elements, find_columns, key, whole_number
+from pyflexvl.io.sheets.labels import Elements, Uncertain, find_columns, key, whole_number
 from pyflexvl.io.sheets.numbers import MW, PRICE, read_numbers, split_unit
 from pyflexvl.io.sheets.periods import names_period
 
@@ -42,11 +43,14 @@ def read_records(
     for absent in [name for name in optional if name.endswith("period") and name not in found]:
         for label in filter(names_period, sheet.header):
             raise InputError(f"Unknown column {quoted(label)}. Did you mean {absent}?")
-    buses = Elements("bus", case, notes)
-    columns: dict[str, Any] = {}
-    for name, at in found.items():
-        if name.endswith(("bus", "period")):
-            columns[name] = _labelled(sheet, at, buses if name.endswith("bus") else None, case)
+    finders: dict[str, Callable[[str, str], int | str]] = {
+        "bus": Uncertain(case, notes).find,
+        **dict.fromkeys(("from_bus", "to_bus"), Elements("bus", case, notes).number),
+        **dict.fromkeys(("period", "from_period", "to_period"), partial(period, case=case)),
+    }
+    columns: dict[str, Any] = {
+        name: _labelled(sheet, at, finders[name]) for name, at in found.items() if name in finders
+    }
     amounts = {name: at for name, at in found.items() if name not in columns}
     if amounts:
         units = [MW if name.endswith("_mw") else PRICE for name in amounts]
@@ -56,15 +60,14 @@ def read_records(
     return pd.DataFrame(columns, index=sheet.numbers)
 
 
-def _labelled(sheet: Sheet, column: int, buses: Elements | None, case: Case | None) -> list[int]:
-    """A column of buses or, without ``buses``, of periods. Each label is looked up once."""
+def _labelled(sheet: Sheet, column: int, find: Callable[[str, str], int | str]) -> list[int | str]:
+    """A column of buses or periods. Each label is looked up once."""
     cells = sheet.column(column)
-    numbers = {}
+    meanings = {}
     for row, cell in enumerate(cells):
-        if cell not in numbers:
-            label, place = text(cell), sheet.place(row, column)
-            numbers[cell] = buses.number(label, place) if buses else period(label, place, case)
-    return [numbers[cell] for cell in cells]
+        if cell not in meanings:
+            meanings[cell] = find(text(cell), sheet.place(row, column))
+    return [meanings[cell] for cell in cells]
 
 
 def period(label: str, place: str, case: Case | None) -> int:
