@@ -7,6 +7,7 @@ import time
 from typing import TYPE_CHECKING
 
 import pyflexvl as fx
+from pyflexvl.cli.figure_options import FIGURE_DEFAULTS, FigureFlags, given_flags, nominal_clearing
 from pyflexvl.cli.options import (
     MODEL_DEFAULTS,
     CaseName,
@@ -36,6 +37,7 @@ def index(
     engine: EngineName = "highs",
     time_limit: TimeLimit = None,
     json: Json = False,
+    figures: FigureFlags = FIGURE_DEFAULTS,
 ) -> None:
     """How far loads can stray from forecast before no dispatch is feasible."""
     from pyflexvl.io.codec import plain
@@ -44,6 +46,7 @@ def index(
 
     started = time.monotonic()
     check_solving(method, time_limit)
+    figures.check()
     grid, options = model.load(case)
     chosen = uncertainty.load(grid)
 
@@ -53,7 +56,7 @@ def index(
             grid, uncertainty=chosen, method=by, engine=engine, time_limit=left, **options
         )
 
-    result, base = solve(method), math.nan
+    result, base, asked = solve(method), math.nan, options.copy()
     if options["links"] or options["providers"]:
         options["links"], options["providers"] = (), ()
         try:
@@ -69,6 +72,19 @@ def index(
         )
     else:
         _describe(result, base, gain)
+    links = asked["links"]
+    figures.draw(lambda figure: fx.plots.index_summary(grid, result, links=links, figure=figure))
+    if figures.report is not None:
+        fx.plots.index_report(
+            grid,
+            result,
+            figures.report,
+            links=links,
+            base_index=base,
+            clearing=nominal_clearing(grid, asked),
+            settings=given_flags(model, uncertainty, time_limit=time_limit),
+        )
+        note(f"Report written to {figures.report}")
 
 
 def _describe(result: IndexResult, base: float, gain: float) -> None:

@@ -10,6 +10,7 @@ from cyclopts import Parameter
 
 import pyflexvl as fx
 from pyflexvl.cli import syntax
+from pyflexvl.cli.figure_options import FIGURE_DEFAULTS, FigureFlags, given_flags, nominal_clearing
 from pyflexvl.cli.options import MODEL_DEFAULTS, CaseName, EngineName, Method, ModelFlags
 from pyflexvl.cli.output import note, progress_bar, say, say_table
 from pyflexvl.cli.set_options import SET_DEFAULTS, SetFlags
@@ -74,9 +75,11 @@ def sweep(
     method: Method = "auto",
     engine: EngineName = "highs",
     time_limit: Annotated[float | None, Parameter(help="Seconds for each pair.")] = None,
+    figures: FigureFlags = FIGURE_DEFAULTS,
 ) -> None:
     """Rank link pairs by the index that each gives. An interrupted sweep resumes."""
     check_writable(out)
+    figures.check(out)
     grid, options = model.load(case)
     candidates, checkpoint = pairs.load(grid), out.with_name(out.name + ".checkpoint")
     if out.exists() and not out.is_file():
@@ -106,6 +109,20 @@ def sweep(
     fx.write_sweep(table, out)
     checkpoint.unlink(missing_ok=True)
     _describe(table, out)
+    count = len(candidates)
+    figures.draw(
+        lambda figure: fx.plots.sweep_summary(grid, table, candidates=count, figure=figure)
+    )
+    if figures.report is not None:
+        fx.plots.sweep_report(
+            grid,
+            table,
+            figures.report,
+            candidates=count,
+            clearing=nominal_clearing(grid, options),
+            settings=given_flags(pairs, model, uncertainty, top=top, time_limit=time_limit),
+        )
+        note(f"Report written to {figures.report}")
 
 
 def _describe(table: pd.DataFrame, out: Path) -> None:

@@ -1,0 +1,39 @@
+"""Figures and reports. docs/plots.md lists them.
+
+A plot draws on the axes that it is given, or else on a new pyplot figure, and returns them.
+Nothing here chooses a matplotlib backend or leaves a setting changed.
+"""
+
+from pyflexvl.plots.budgets import budget_curve
+from pyflexvl.plots.canvas import save
+from pyflexvl.plots.gains import gain_violins, sorted_gains
+from pyflexvl.plots.grids import network, profiles
+from pyflexvl.plots.hours import arc_grid, arcs
+from pyflexvl.plots.links import link_map, top_links
+from pyflexvl.plots.positions import layout
+from pyflexvl.plots.regions import feasible_region
+from pyflexvl.plots.reports import index_report, sweep_report
+from pyflexvl.plots.results import limiting, worst_case, worst_case_by_period
+from pyflexvl.plots.summaries import index_summary, sweep_summary
+
+__all__ = [
+    "arc_grid",
+    "arcs",
+    "budget_curve",
+    "feasible_region",
+    "gain_violins",
+    "index_report",
+    "index_summary",
+    "layout",
+    "limiting",
+    "link_map",
+    "network",
+    "profiles",
+    "save",
+    "sorted_gains",
+    "sweep_report",
+    "sweep_summary",
+    "top_links",
+    "worst_case",
+    "worst_case_by_period",
+]
