@@ -301,6 +301,8 @@ def test_pypsa_folder_saved_again_by_a_spreadsheet(tmp_path):
         ("a.json", '{"_class": "pandapowerNet", "_object": 3}', "not a sound pandapower"),
         ("a.json", '{"format": "pyflexvl-case", "format_version": 9}', "Upgrade"),
         ("a.json", '{"hello": 1}', "cannot be read as a case"),
+        ("a.json", "// note\n{}", "not a sound JSON file.*line 1"),
+        ("a.json", "[]", "not an object"),
         ("a.txt", "hello", "cannot be read as a case"),
         ("a.py", "ppc = {}", "never run"),
         ("a.m", "\x00\x01\x02" * 9, "binary"),

@@ -118,7 +118,7 @@ def _unknown(given: str, name: str, path: Path) -> InputError:
         )
     options = {known.removeprefix(_PREFIX): known for known in (*_BUNDLED, *public)}
     wanted = name.removeprefix(_PREFIX)
-    close = sorted((short for short in options if short.startswith(wanted + "_")), key=len)
+    close = sorted(short for short in options if short.startswith(wanted + "_"))
     close = [options[short] for short in close or get_close_matches(wanted, options, cutoff=0.7)]
     if path.suffix or len(path.parts) > 1:
         try:

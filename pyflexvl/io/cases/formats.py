@@ -50,7 +50,7 @@ def read_case(path: Path, notes: Notes) -> Case:
             check_archive(data)
         return case_from_powerio(path, None, notes)
     text = decode(data)
-    if text.lstrip().startswith("{"):
+    if suffix == ".json" or text.lstrip().startswith("{"):
         return _from_json(path, text, notes)
     if suffix == ".raw" or _RAW.match(text):
         with _refusing_damage("PSS/E"):
@@ -74,6 +74,8 @@ def _from_folder(path: Path, notes: Notes) -> Case:
 def _from_json(path: Path, text: str, notes: Notes) -> Case:
     with _refusing_damage("JSON"):
         document = json.loads(text, object_pairs_hook=_without_repeats)
+    if not isinstance(document, dict):
+        raise InputError(f"The JSON is not an object. Give {FORMATS}.")
     if document.get("format") == native.FORMAT:
         with _refusing_damage("pyflexvl"):
             return native.case_from_document(document)

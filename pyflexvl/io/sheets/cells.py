@@ -77,9 +77,10 @@ def read_sheet(path: FilePath, layout: Layout) -> Sheet:
         delimiter = max(",;\t", key=content.lstrip().partition("\n")[0].count)
         return _sheet(_text_rows(content, delimiter, strict=True), 0, layout, delimiter)
     delimiters = declared[1] if declared else _DELIMITERS
-    # Comments go, unless the header is one, as NumPy writes it.
-    for unwanted in (r"(?m)^#(?![,;\t]|[A-Z/0]+[!?]?[,;\t]).*", r"(?m)^# ?"):
-        if sheet := _from_text(re.sub(unwanted, "", content), delimiters, layout):
+    # Comments go, unless the header is one, as NumPy writes it. A row such as "#1,5" is data.
+    for unwanted in (r"(?m)^#(?: .*|[^,;\t|\n]*)$", r"(?m)^# ?"):
+        cleaned = re.sub(unwanted, "", content) if "#" in content else content
+        if sheet := _from_text(cleaned, delimiters, layout):
             return sheet
     raise _no_header(layout, content.strip().partition("\n")[0])
 
@@ -91,9 +92,8 @@ def _from_text(content: str, delimiters: str, layout: Layout) -> Sheet | None:
         head = list(islice(_text_rows(beginning, delimiter, strict=False), _HEAD_ROWS))
         at = _find_header(head, layout)
         if at is not None and min(len(row) for _, row in head[at : at + 2]) >= narrowest:
-            if content.count("\n") > 2 * _HEAD_ROWS:
-                filled = sum(1 for _ in re.finditer(r"(?m)^[^\w\n]*\w", content))
-                _check(layout, _filled(head[at][1]), filled - head[at][0])
+            blank = len(re.findall(r"\n[^\w\n]*+(?=\n|\Z)", content))
+            _check(layout, _filled(head[at][1]), content.count("\n") - blank - at)
             return _sheet(_text_rows(content, delimiter, strict=True), at, layout, delimiter)
     return None
 
