@@ -45,6 +45,7 @@ class RuleSearch:
             sides = np.concatenate([sides, np.flatnonzero(np.repeat(limits.explicit, 2))])
         sides = np.concatenate([sides, priced_sides(vertices.worst.multipliers)])
         self.master = Master(face, self._blocks(), sides, deadline)
+        self._check = MixLP(limits, np.zeros((len(self.master.room), 1)), sides, deadline)
         self._pricer: Pricer | None = None
         self._shuffle = np.random.default_rng(0)
         self._pressure = np.zeros(len(limits.upper))
@@ -122,19 +123,21 @@ class RuleSearch:
         return np.abs(self.vertices.worst.multipliers) * (self.limits.lower < self.limits.upper)
 
     def _settle(self) -> None:
-        """Solve the master and add the sides that its rule breaks, while it reaches the target."""
+        """Solve the master, adding sides until its alpha holds on all of them."""
         while True:
             rule = self.latest = self.master.solve(self.vertices.worst.alpha)
             broken = self.master.breaks(rule)
             if not len(broken):
                 self._keep(rule)
                 return
-            self.master.watch(broken)
-            if self.deadline.at < math.inf:
-                # Time may run out at any moment, so shrink the rule to one that holds.
-                mix = MixLP(self.limits, rule.load[:, None], self.master.sides, self.deadline)
-                if math.isfinite((shrunk := mix.solve()).total):
-                    self._keep(replace(rule, alpha=shrunk.total, z=shrunk.z))
+            # The responses may be sound, and only the base point at fault.
+            self._check.replace(0, rule.load)
+            mix = self._check.solve()
+            if math.isfinite(mix.total):
+                self._keep(replace(rule, alpha=mix.total, z=mix.z))
+                if mix.total >= rule.alpha * (1 - CLOSE / 10):
+                    return
+            self.master.watch(np.concatenate([broken, priced_sides(mix.multipliers)]))
 
     def _keep(self, rule: AffineRule) -> None:
         if self.best is None or rule.alpha >= self.best.alpha:

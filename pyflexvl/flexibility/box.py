@@ -23,6 +23,7 @@ ZERO = 1e-8
 """An index is zero if its whole box is this narrow, in reduced units."""
 
 _FIRST_STARTS = 12
+_CHEAP_RAY_CELLS = 30_000
 
 
 class BoxSearch:
@@ -82,7 +83,8 @@ class BoxSearch:
             for prices in starts:
                 vertices.descend(prices)
             sides = vertices.rays.sides[~vertices.rays.equal[vertices.rays.sides]][:_FIRST_STARTS]
-            starts = (self._prices_of(side) for side in sides)
+            cheap = vertices.rays.lp.highs.getNumNz() <= _CHEAP_RAY_CELLS
+            starts = (self._prices_of(side) for side in sides if cheap)
         for prices in starts:
             vertices.descend(prices)
 

@@ -26,6 +26,11 @@ TOLERANCE = 2e-8
 """How far a limit may be passed, in multiples of ``unit``."""
 
 _NOISE = 1e-12
+_NEARLY_SYMMETRIC = {
+    "permc_spec": "MMD_AT_PLUS_A",
+    "diag_pivot_thresh": 0.01,
+    "options": {"SymmetricMode": True},
+}
 _CHUNK_CELLS = 4_000_000
 _DENSE_CELLS = 400_000
 
@@ -64,7 +69,7 @@ class States:
         self._transposed = self.matrix.T
         try:
             square = self.matrix[self.rows].tocsc()
-            self._lu = splu(square, permc_spec="MMD_AT_PLUS_A") if len(self.rows) else None
+            self._lu = splu(square, **_NEARLY_SYMMETRIC) if len(self.rows) else None
         except RuntimeError:
             raise InputError(
                 "The state equations are singular, so flows are not determined. On a grid, look "

@@ -44,12 +44,13 @@ class VertexSearch:
 
     def descend(self, prices: Vector) -> None:
         """Start at the vertex that ``prices`` favour, and follow each ray's own prices."""
-        up = prices >= 0
+        up, last = prices >= 0, math.inf
         while (key := np.packbits(up[self.low < self.high]).tobytes()) not in self._seen:
             self._seen.add(key)
             vertex = self.measure(np.where(up, self.high, self.low))
-            if vertex is None:
+            if vertex is None or vertex.alpha >= last * (1 - 1e-10):
                 return
+            last = vertex.alpha
             noise = 1e-9 * np.abs(vertex.prices).max(initial=0.0)
             up = np.where(np.abs(vertex.prices) > noise, vertex.prices > 0, up)
 
