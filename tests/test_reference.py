@@ -1,4 +1,4 @@
-"""The built-in engine against every reference value for the box."""
+"""Both engines against every reference value."""
 
 import os
 
@@ -16,20 +16,20 @@ PAPER118, PAPER14 = reference("paper118"), reference("paper14")
 def assert_proved(result, expected):
     assert result.status == "proved"
     assert result.index == close(expected)
-    assert result.verify()
+    assert result.engine == "julia" or result.verify()
 
 
 @pytest.mark.parametrize("record", PUBLISHED, ids=lambda r: r["id"])
-def test_published_code(record):
+def test_published_code(record, engine):
     case, model = published(record)
-    assert_proved(fx.flexibility_index(case, **model), record["index"])
-    assert fx.clear(case, convention="paper").cost == close(record["nominal_cost"])
+    assert_proved(fx.flexibility_index(case, engine=engine, **model), record["index"])
+    assert fx.clear(case, engine=engine, convention="paper").cost == close(record["nominal_cost"])
 
 
 @pytest.mark.parametrize("record", QUICK, ids=lambda r: r["id"])
-def test_kkt_equals_auto(record):
+def test_kkt_equals_auto(record, engine):
     case, model = published(record)
-    result = fx.flexibility_index(case, method="kkt", **model)
+    result = fx.flexibility_index(case, engine=engine, method="kkt", **model)
     assert result.status == "proved"
     assert result.index == close(record["index"])
 
@@ -37,54 +37,61 @@ def test_kkt_equals_auto(record):
 @pytest.mark.parametrize(
     "record", reference("matpower_convention")["records"], ids=lambda r: r["case"]
 )
-def test_matpower_convention(record):
+def test_matpower_convention(record, engine):
     name = record["case"]
     if record["package"] == "matpower":
         name = os.path.join(matpower.path_matpower, "data", f"{name}.m")
     case = library_case(name)
-    result = fx.flexibility_index(case)
+    result = fx.flexibility_index(case, engine=engine)
     assert result.convention == "matpower"
     assert_proved(result, record["index"])
     if "nominal_cost" in record:
-        assert fx.clear(case).cost == close(record["nominal_cost"])
+        assert fx.clear(case, engine=engine).cost == close(record["nominal_cost"])
 
 
 @pytest.mark.parametrize("name", ["paper118", "paper14"])
-def test_bundled_base(name):
+def test_bundled_base(name, engine):
     case, expected = library_case(name), reference(name)
-    assert_proved(fx.flexibility_index(case), expected["base_index"])
-    assert fx.clear(case).cost == close(expected["nominal_cost"])
+    assert_proved(fx.flexibility_index(case, engine=engine), expected["base_index"])
+    assert fx.clear(case, engine=engine).cost == close(expected["nominal_cost"])
 
 
 @pytest.mark.parametrize("sample", PAPER118["sample"], ids=lambda s: str(s["buses"]))
-def test_paper118_pairs(sample):
+def test_paper118_pairs(sample, engine):
     case = library_case("paper118")
     links = fx.link_pair(case, *sample["buses"])
-    assert_proved(fx.flexibility_index(case, links=links), sample["index"])
+    assert_proved(fx.flexibility_index(case, engine=engine, links=links), sample["index"])
 
 
 @pytest.mark.parametrize("sample", PAPER14["sample"], ids=lambda s: f"{s['bus']}@{s['periods']}")
-def test_paper14_pairs(sample):
+def test_paper14_pairs(sample, engine):
     case = library_case("paper14")
     links = fx.link_pair(case, *((sample["bus"], period) for period in sample["periods"]))
-    assert_proved(fx.flexibility_index(case, links=links), sample["index"])
+    assert_proved(fx.flexibility_index(case, engine=engine, links=links), sample["index"])
 
 
 @pytest.mark.parametrize(
     "row", PAPER118["budget"], ids=lambda r: f"{r['base']}-{r['kind']}-{r['epsilon']}"
 )
-def test_paper118_budgets(row):
+def test_paper118_budgets(row, engine):
     case = library_case("paper118")
     links = fx.links_among(case, [15, 105, 49, 62])
     budget = fx.Budget(row["kind"], row["epsilon"], row["base"])
-    assert_proved(fx.flexibility_index(case, links=links, budget=budget), row["index"])
+    assert_proved(
+        fx.flexibility_index(case, engine=engine, links=links, budget=budget), row["index"]
+    )
 
 
-def test_paper118_budget_links_without_a_budget():
+def test_paper118_budget_links_without_a_budget(engine):
     case = library_case("paper118")
     links = fx.links_among(case, [15, 105, 49, 62])
-    assert_proved(fx.flexibility_index(case, links=links), PAPER118["budget_unconstrained_index"])
-    assert fx.clear(case, links=links).cost == close(PAPER118["nominal_cost_with_budget_links"])
+    assert_proved(
+        fx.flexibility_index(case, engine=engine, links=links),
+        PAPER118["budget_unconstrained_index"],
+    )
+    assert fx.clear(case, engine=engine, links=links).cost == close(
+        PAPER118["nominal_cost_with_budget_links"]
+    )
 
 
 @pytest.mark.parametrize("method", ["auto", "kkt"])
@@ -100,13 +107,15 @@ def test_paper118_budget_links_without_a_budget():
         ),
     ],
 )
-def test_linear_systems(name, expected, method):
+def test_linear_systems(name, expected, method, engine):
     record = linear_record(name)
     box = fx.Box(
         minus=record["deviation_minus"],
         plus=record["deviation_plus"],
         nonnegative=method == "auto" and record.get("nonnegative_xi", False),
     )
-    result = fx.flexibility_index(linear_system(name), uncertainty=box, method=method)
+    result = fx.flexibility_index(
+        linear_system(name), engine=engine, uncertainty=box, method=method
+    )
     assert (result.status, result.index) == ("proved", close(expected))
-    assert method == "kkt" or result.verify()
+    assert method == "kkt" or engine == "julia" or result.verify()

@@ -1,0 +1,70 @@
+"""
+Flexibility analysis of linear JuMP models, and a DC market with virtual links to apply it to.
+
+Mark a model's uncertain variables with [`set_uncertain`](@ref), or describe a grid as a
+[`Scenario`](@ref), and call [`flexibility_index`](@ref). The market is that of Zhang and Zavala,
+*Quantifying space-time load shifting flexibility in electricity markets* (2023).
+"""
+module FlexVL
+
+using JuMP
+using LinearAlgebra
+using SparseArrays
+
+import Base64
+import Clarabel
+import HiGHS
+import JSON
+import PrecompileTools
+import Random
+import SpecialFunctions
+
+export set_uncertain, uncertain_variables, nominal_point, set_states
+export Box, Ellipsoid, Ball
+export flexibility_index, rank_bottlenecks, psi, feasible, stochastic_index, centre
+export Case, Generator, Line, DCLine, read_case
+export Link, link_pair, Budget, Fleet, Storage, LinkRule, Scenario
+export market_model, clear, sweep
+
+include("errors.jl")
+
+include("solve/run.jl")
+include("solve/lp.jl")
+
+include("flexibility/marks.jl")
+include("flexibility/system.jl")
+include("flexibility/form.jl")
+include("flexibility/sets.jl")
+include("flexibility/reduction.jl")
+include("flexibility/watch.jl")
+include("flexibility/nominal.jl")
+include("flexibility/mix.jl")
+include("flexibility/contact.jl")
+include("flexibility/descent.jl")
+include("flexibility/pricing.jl")
+include("flexibility/master.jl")
+include("flexibility/affine.jl")
+include("flexibility/box.jl")
+include("flexibility/ball.jl")
+include("flexibility/floor.jl")
+include("flexibility/kkt.jl")
+include("flexibility/family.jl")
+include("flexibility/index.jl")
+include("flexibility/stochastic.jl")
+include("flexibility/centres.jl")
+
+include("grid/case.jl")
+include("grid/scenario.jl")
+include("grid/read.jl")
+
+include("market/network.jl")
+include("market/offers.jl")
+include("market/model.jl")
+include("market/providers.jl")
+include("market/clearing.jl")
+include("market/sweep.jl")
+
+include("bridge.jl")
+include("precompile.jl")
+
+end

@@ -1,0 +1,187 @@
+# Lower bounds on a box's index: the best affine rule, by column generation.
+#
+# Once limits have prices, the rule's LP splits into one small LP for each parameter. Two kinds of
+# prices take turns. *Guided* prices put a heavy weight on the limits of the worst vertex, whose
+# multipliers are the optimal duals if the bounds do meet. *Plain* prices are the master's own
+# duals, which prove when no affine rule can do better.
+
+const MOST_BLOCKS = 400
+const GUIDE_WEIGHT = 1000.0
+const FAIR_PROGRESS = 0.1
+const EAGER_CONTROLS = 2000
+
+"Raises `best`, a rule checked on every limit, towards the worst vertex of `search`."
+mutable struct RuleSearch
+    const search::Search
+    const master::Master
+    const whole::Bool
+    const shuffle::Random.Xoshiro
+    const pressure::Vector{Float64}
+    const scarcity::Vector{Float64}
+    spread::Float64
+    jitter::Float64
+    pricer::Union{Nothing, Pricer}
+    best::Union{Nothing, Rule}
+    latest::Union{Nothing, Rule}
+end
+
+function RuleSearch(search::Search, face::Face, sides::Vector{Int})
+    reduction, cut = search.reduction, search.worst.cut
+    eager = control_count(reduction) <= EAGER_CONTROLS ? findall(reduction.explicit) : Int[]
+    sides = [sides; every_side(eager); priced_sides(cut.multipliers)]
+    master = Master(reduction, face, blocks_by_price(cut.prices[face.free]), sides, search.run)
+    # Narrow limits are dear from the start.
+    scarcity = 1 ./ clamp.(reduction.upper - reduction.lower, 1.0e-3, 1.0e4)
+    scarcity /= middle(scarcity[reduction.bounds])
+    whole = face.low == search.low && face.high == search.high
+    shuffle, pressure = Random.Xoshiro(0), zero(scarcity)
+    return RuleSearch(
+        search,
+        master,
+        whole,
+        shuffle,
+        pressure,
+        scarcity,
+        0.01,
+        1.0,
+        nothing,
+        nothing,
+        nothing,
+    )
+end
+
+"Parameters that the worst vertex prices alike mix their responses together."
+function blocks_by_price(prices::Vector{Float64})
+    order = sortperm(round.(normalised(prices); digits = 9))
+    count, blocks = length(order), min(MOST_BLOCKS, length(order))
+    return Vector{Int}[order[((b - 1) * count ÷ blocks + 1):(b * count ÷ blocks)] for b in 1:blocks]
+end
+
+normalised(weights) = iszero(weights) ? weights : weights / norm(weights, Inf)
+
+is_closed(rules::RuleSearch) = rules.best !== nothing && rules.best.alpha >= target(rules.search)
+
+"""
+Search until the bounds meet (`true`), or until no affine rule can make them. Only the first
+`movable` controls respond.
+"""
+function improve!(
+    rules::RuleSearch;
+    movable::Int = control_count(rules.search.reduction),
+    rounds::Int = typemax(Int),
+)
+    search, master, guided = rules.search, rules.master, true
+    for _ in 1:rounds
+        is_closed(rules) && break
+        upper, before, watched = search.worst.radius, master.alpha, length(master.watch.sides)
+        saving = offer!(master, responses!(rules, guided, movable))
+        settle!(rules)
+        is_closed(rules) && break
+        learn!(rules)
+        if search.worst.radius < upper || length(master.watch.sides) > watched
+            guided = true
+        elseif !guided && is_hopeless(rules, saving < 1 ? before / (1 - saving) : Inf, saving)
+            break
+        elseif master.alpha - before < FAIR_PROGRESS * (upper - before)
+            guided = !guided
+            rules.jitter = rules.jitter > 1.0e-3 ? 0.4 * rules.jitter : 1.0
+        end
+    end
+    return is_closed(rules)
+end
+
+"No rule reaches the target, and most of what can be gained has been."
+function is_hopeless(rules::RuleSearch, ceiling::Float64, saving::Float64)
+    return saving < 1.0e-9 ||
+        ceiling - rules.master.alpha < max(target(rules.search) - ceiling, 0.0)
+end
+
+function responses!(rules::RuleSearch, guided::Bool, movable::Int)
+    search, master, pricer = rules.search, rules.master, rules.pricer
+    rows = setdiff(abs.(master.watch.sides), search.reduction.bounds)
+    if pricer === nothing || length(pricer.rows) != length(rows) || pricer.movable != movable
+        pricer = rules.pricer = Pricer(
+            search.reduction,
+            rows,
+            master.face.free,
+            movable,
+            search.run,
+        )
+    end
+    if guided
+        guide = max.(GUIDE_WEIGHT * normalised(vertex_costs(search)) + rules.pressure, 0.0)
+        return respond!(pricer, guide, rules.spread * rules.scarcity, rules.shuffle)
+    end
+    firm = GUIDE_WEIGHT * normalised(margin_costs(master))
+    return respond!(pricer, firm, 1.0e-8 * rules.scarcity, nothing)
+end
+
+"What a unit of margin on each limit costs at the worst vertex."
+function vertex_costs(search::Search)
+    return abs.(search.worst.cut.multipliers) .* (search.reduction.lower .< search.reduction.upper)
+end
+
+"Solve the master and add the sides that its rule breaks, until it breaks none."
+function settle!(rules::RuleSearch)
+    search, master = rules.search, rules.master
+    while true
+        rule = rules.latest = best_rule!(master, search.worst.radius)
+        sides = breaks(master, rule)
+        if isempty(sides)
+            (rules.best === nothing || rule.alpha >= rules.best.alpha) && (rules.best = rule)
+            rules.whole && raise!(search, rule.alpha)
+            return
+        end
+        watch!(master, sides)
+        if rules.whole && isfinite(search.run.deadline)
+            # Time may run out at any moment, so shrink the rule to one that holds.
+            raise!(
+                search,
+                largest_multiple(search.reduction, rule.load, master.watch.sides, search.run),
+            )
+        end
+    end
+end
+
+"Let the master's duals point to worse vertices, and steer the guided prices."
+function learn!(rules::RuleSearch)
+    search, master = rules.search, rules.master
+    costs, signed, upper = margin_costs(master), signed_multipliers(master), search.worst.radius
+    if !iszero(costs)
+        follow!(search, prices_of(search.reduction, signed))
+        # In the rule's dual, each priced side has a worst vertex of its own.
+        sides = priced_sides(signed .* (costs .> 0))
+        for side in first(sort!(sides; by = side -> -costs[abs(side)]), 4)
+            prices = zero(search.low)
+            prices[master.face.free] = sign(side) * residuals(rules, abs(side))
+            follow!(search, prices)
+        end
+    end
+    search.worst.radius < upper && watch!(master, priced_sides(search.worst.cut.multipliers))
+    # Guided prices are the vertex's, moved a little way towards the master's.
+    pull = normalised(costs - vertex_costs(search))
+    rules.pressure .= rules.pressure / 2 + pull
+    pressed = filter(>(1.0e-9), pull[search.reduction.bounds])
+    rules.spread = rules.jitter * (isempty(pressed) ? 0.1 : middle(pressed))
+    return
+end
+
+"How the latest rule lets each free parameter move limit `k`."
+function residuals(rules::RuleSearch, k::Int)
+    row, rule = reduced_row(rules.search.reduction, k), rules.latest::Rule
+    return Float64[dot(row.C, move) + row.W[j] for (j, move) in zip(rule.face.free, rule.responses)]
+end
+
+"The parameter on whose worst sign the priced limits disagree the most."
+function branching_parameter(rules::RuleSearch)
+    face, costs, signed = rules.master.face,
+        margin_costs(rules.master),
+        signed_multipliers(rules.master)
+    apart, together = zero(face.half), zero(face.half)
+    for k in findall(>(0), costs)
+        moves = residuals(rules, k)
+        apart .+= costs[k] .* abs.(moves)
+        together .+= signed[k] .* moves
+    end
+    return face.free[argmax((apart .- abs.(together) .+ NOISE) .* face.half)]
+end

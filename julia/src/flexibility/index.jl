@@ -1,0 +1,198 @@
+# The flexibility index of a model, and the ranking of what limits it.
+
+const PROVED_GAP = 1.0e-6
+
+"""
+A side that limits the index. `reference` is its JuMP constraint or variable, and `sensitivity`
+the rate at which the worst point's index grows with its slack.
+"""
+struct Limit
+    name::String
+    kind::String
+    element::Union{Int, Nothing}
+    period::Union{Int, Nothing}
+    side::Symbol
+    sensitivity::Float64
+    reference::Any
+end
+
+Base.show(io::IO, limit::Limit) = print(io, limit.name, " (", limit.side, ")")
+
+"""
+Bounds `lower` and `upper` on an index. `status` is `:proved` at a relative gap of 1e-6 or less,
+`:unbounded`, or else `:bounded`, and then `index` is `NaN`. `worst_case` holds the uncertain
+variables at `upper`, and `limiting` the limits that bind there. `confidence` is an ellipsoid's
+chi-square level at `lower`.
+"""
+struct IndexResult
+    index::Float64
+    lower::Float64
+    upper::Float64
+    status::Symbol
+    worst_case::Union{Nothing, Vector{Float64}}
+    limiting::Vector{Limit}
+    confidence::Union{Nothing, Float64}
+    seconds::Float64
+end
+
+function Base.show(io::IO, result::IndexResult)
+    lower, upper = round(result.lower; digits = 6), round(result.upper; digits = 6)
+    result.status == :bounded && return print(io, "index between $lower and $upper")
+    return print(io, "index $upper ($(result.status))")
+end
+
+function status_of(lower::Float64, upper::Float64)
+    isinf(lower) && return :unbounded
+    return isfinite(upper) && upper - lower <= PROVED_GAP * upper ? :proved : :bounded
+end
+
+"Bounds on a radius, the `departure` from nominal at `upper`, and the `sides` that bind there."
+struct Finding
+    lower::Float64
+    upper::Float64
+    departure::Union{Nothing, Vector{Float64}}
+    sides::Vector{Pair{Int, Float64}}
+end
+
+Finding() = Finding(0.0, Inf, nothing, [])
+
+function Finding(search::Search)
+    reduction, worst, upper = search.reduction, search.worst, upper_radius(search)
+    isinf(upper) && return Finding(search.lower, Inf, nothing, [])
+    multipliers = worst.cut.multipliers
+    least = 1.0e-9 * norm(multipliers, Inf)
+    sides = filter(priced_sides(multipliers)) do side
+        k = abs(side)
+        abs(multipliers[k]) > least && !is_equality(reduction, k) || return false
+        return label(reduction.system, k).physical[side > 0 ? :upper : :lower]
+    end
+    rate(k) = abs(multipliers[k]) * reduction.scale[k] / reduction.unit
+    rated = sort!([side => rate(abs(side)) for side in sides]; by = last, rev = true)
+    return Finding(lower_radius(search), upper, upper * reduction.unit * worst.direction, rated)
+end
+
+"Close the two bounds of `search` on each other, as far as they go."
+function close!(search::Search)
+    has_floor(search.shape) && return close_floored!(search)
+    explore!(search, is_box(search.shape) ? FIRST_STARTS : BALL_STARTS)
+    return is_box(search.shape) ? close_box!(search) : close_ball!(search)
+end
+
+function find_bounds(system::System, shape::Shape, method::Symbol, run::Run)
+    if choice(method, "method", (:auto, :kkt)) == :kkt && (!is_box(shape) || has_floor(shape))
+        refuse("The method kkt takes an uncut box only. Use the method auto.")
+    end
+    is_box(shape) || iszero(shape.shift) || refuse("Only a box can be off centre.")
+    reduction = Reduction(system)
+    search = Search(MixLP(reduction, run), shape / reduction.unit)
+    until_deadline() do
+        require_feasible(reduction, run)
+        return method == :kkt ? close_by_kkt!(search) : close!(search)
+    end
+    return Finding(search)
+end
+
+function limits_of(system::System, found::Finding, factor::Float64 = 1.0)
+    return Limit[limit_of(system, side, factor * rate) for (side, rate) in found.sides]
+end
+
+function limit_of(system::System, side::Int, rate::Float64)
+    (; name, kind, element, period) = label(system, abs(side))
+    return Limit(
+        name,
+        kind,
+        element,
+        period,
+        side > 0 ? :upper : :lower,
+        rate,
+        reference(system, abs(side)),
+    )
+end
+
+function IndexResult(system::System, shape::Shape, found::Finding, seconds::Float64)
+    lower, upper = index_at(shape, found.lower), index_at(shape, found.upper)
+    status = status_of(lower, upper)
+    return IndexResult(
+        status == :bounded ? NaN : upper,
+        lower,
+        upper,
+        status,
+        found.departure === nothing ? nothing : system.nominal + found.departure,
+        limits_of(system, found, shape.squared ? 2found.upper : 1.0),
+        confidence(shape, lower),
+        seconds,
+    )
+end
+
+function uncertain_system(model::Model)
+    isempty(marks(model).uncertain) &&
+        refuse("The model has no uncertain variable. Mark some with set_uncertain.")
+    return System(model)
+end
+
+"""
+    flexibility_index(model, set = Box(); method = :auto, time_limit = Inf, solver, conic_solver)
+
+How far `set` can grow around the nominal point before some point of it is infeasible. `model` is
+a linear JuMP model with uncertain variables, or a [`Scenario`](@ref). Its objective is ignored.
+
+`method` is `:auto` (two bounds that meet) or `:kkt` (the paper's MILP, for a box). After
+`time_limit` seconds the bounds so far come back. `solver` is any JuMP optimizer for LPs and MILPs,
+by default HiGHS, and `conic_solver` one for cones, by default Clarabel.
+
+```jldoctest
+julia> model = Model(); @variable(model, 0 <= supply <= 10); @variable(model, demand);
+
+julia> @constraint(model, supply == demand); set_uncertain(demand, 8);
+
+julia> result = flexibility_index(model, Box(0.5))
+index 0.5 (proved)
+
+julia> only(result.limiting), only(result.worst_case)
+(supply (upper), 10.0)
+```
+"""
+function flexibility_index(model::Model, set::UncertaintySet = Box(); method = :auto, options...)
+    started, run, system = seconds_now(), Run(; options...), uncertain_system(model)
+    shape = shape_of(set, system.nominal)
+    found = find_bounds(system, shape, method, run)
+    return IndexResult(system, shape, found, seconds_now() - started)
+end
+
+"The findings of up to `levels` indexes, each without the limiting sides of those before."
+function find_ranking(system::System, shape::Shape, levels::Int, run::Run)
+    findings = Finding[]
+    while length(findings) < levels
+        found = find_bounds(system, shape, :auto, run)
+        isinf(found.lower) && break
+        push!(findings, found)
+        (isempty(found.sides) || seconds_now() >= run.deadline) && break
+        for (side, _) in found.sides
+            side > 0 ? (system.upper[side] = Inf) : (system.lower[-side] = -Inf)
+        end
+    end
+    return findings
+end
+
+"""
+    rank_bottlenecks(model, set = Box(); levels = 5, time_limit = Inf, solver, conic_solver)
+
+The index, then the index without the sides that limit it, and so on: up to `levels` results. The
+list ends early once nothing limits the set. The model itself is not changed.
+
+```jldoctest
+julia> model = Model(); @variable(model, 1 <= demand <= 6); set_uncertain(demand, 4);
+
+julia> [(level.index, only(level.limiting).side) for level in rank_bottlenecks(model)]
+2-element Vector{Tuple{Float64, Symbol}}:
+ (1.0, :upper)
+ (1.5, :lower)
+```
+"""
+function rank_bottlenecks(model::Model, set::UncertaintySet = Box(); levels::Int = 5, options...)
+    levels >= 1 || refuse("levels is $levels. Give 1 or more.")
+    started, run, system = seconds_now(), Run(; options...), uncertain_system(model)
+    shape = shape_of(set, system.nominal)
+    findings = find_ranking(system, shape, levels, run)
+    return [IndexResult(system, shape, found, seconds_now() - started) for found in findings]
+end

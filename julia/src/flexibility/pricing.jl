@@ -1,0 +1,77 @@
+# Each parameter's cheapest response, once the limits have prices.
+
+const SHUFFLE_EVERY = 4
+
+"The equalities cannot follow a change in some parameter."
+struct NoResponse <: Exception end
+
+"""
+For each parameter `j`, minimises `weights' * abs.(C * k + W[:, j])` over the response `k`.
+
+The LP holds the limits `rows`, and only the first `movable` controls respond. Its columns are the
+positive and negative parts of `k` and of the rows' residuals, each costing the weight of the limit
+in `priced`. Moving to the next parameter changes the right-hand side alone.
+"""
+struct Pricer
+    lp::LP
+    rows::Vector{Int}
+    movable::Int
+    controls::Int
+    priced::Vector{Int}
+    exposures::Sparse
+    alike::Vector{Int}
+    sides::Vector{Float64}
+end
+
+function Pricer(reduction::Reduction, rows::Vector{Int}, parameters, movable::Int, run::Run)
+    lp, priced = LP(run), repeat(reduction.bounds[1:movable], 2)
+    hint!(lp, "simplex_scale_strategy", 0)
+    foreach(_ -> add_column!(lp, 0.0, 0.0, Inf), priced)
+    for k in rows
+        C = reduced_row(reduction, k).C[1:movable]
+        columns, values = [rowvals(C); rowvals(C) .+ movable], [nonzeros(C); -nonzeros(C)]
+        for sign in (is_equality(reduction, k) ? () : (1.0, -1.0))
+            push!(priced, k)
+            push!(columns, add_column!(lp, 0.0, 0.0, Inf))
+            push!(values, sign)
+        end
+        add_row!(lp, columns, values, 0.0; equal = true)
+    end
+    # Parameters that load these rows alike share one response.
+    exposures = exposure(reduction, rows)[:, parameters]
+    keys = round.(exposures' * rand(Random.Xoshiro(0), length(rows)); digits = 13)
+    order = unique(j -> keys[j], sortperm(keys))
+    alike = Int[searchsortedfirst(view(keys, order), key) for key in keys]
+    count = control_count(reduction)
+    return Pricer(lp, rows, movable, count, priced, exposures[:, order], alike, zeros(length(rows)))
+end
+
+"""
+The response to each parameter at the weights `firm + soft`. `shuffle` jitters the controls' soft
+weights as it goes; otherwise all parameters would lean on the one cheapest control.
+"""
+function respond!(pricer::Pricer, firm::Vector{Float64}, soft::Vector{Float64}, shuffle)
+    lp, movable = pricer.lp, pricer.movable
+    firm, soft = firm[pricer.priced], soft[pricer.priced]
+    set_costs!(lp, firm + soft)
+    responses = map(axes(pricer.exposures, 2)) do k
+        if shuffle !== nothing && k % SHUFFLE_EVERY == 1
+            jitter = exp.(0.4 .* randn(shuffle, movable))
+            set_costs!(lp, firm + soft .* [jitter; jitter; ones(length(soft) - 2movable)])
+        end
+        return respond!(pricer, add_multiple!(zero(pricer.sides), -1.0, pricer.exposures, k))
+    end
+    return SparseRow[responses[k] for k in pricer.alike]
+end
+
+function respond!(pricer::Pricer, sides::Vector{Float64})
+    iszero(sides) && return spzeros(pricer.controls)
+    changed = findall(sides .!= pricer.sides)
+    set_sides!(pricer.lp, changed, sides[changed])
+    pricer.sides .= sides
+    !isempty(pricer.lp.columns) && solve!(pricer.lp) == :optimal || throw(NoResponse())
+    movable, response = pricer.movable, zeros(pricer.controls)
+    parts = primal(pricer.lp, 1:(2movable))
+    @views response[1:movable] .= parts[1:movable] .- parts[(movable + 1):end]
+    return thinned(response)
+end

@@ -1,0 +1,92 @@
+# Feasibility at many points, and its probability.
+
+"An LP with no objective, whose right-hand side moves from point to point."
+struct PointLP <: WatchedLP
+    lp::LP
+    watch::Watch
+end
+
+own_entries(::PointLP, ::Int) = (Int[], Float64[])
+
+function is_feasible!(problem::PointLP, departure::Vector{Float64})
+    reduction, sides = problem.watch.reduction, Int[]
+    load = Load(parameter_effect(reduction, departure))
+    while true
+        watch!(problem, sides)
+        rooms = Float64[room(reduction, side) - load[side] for side in problem.watch.sides]
+        set_sides!(problem.lp, eachindex(rooms), rooms)
+        solve!(problem.lp, (:optimal, :infeasible)) == :optimal || return false
+        z = primal(problem.lp, 1:control_count(reduction))
+        sides = broken(problem.watch, add_load!(Load(control_effect(reduction, z)), 1.0, load))
+        isempty(sides) && return true
+    end
+end
+
+"""
+    feasible(model, points; solver = HiGHS.Optimizer) -> Vector{Bool}
+
+Whether the model has a solution at each column of `points`.
+
+```jldoctest
+julia> model = Model(); @variable(model, demand <= 10); set_uncertain(demand, 4);
+
+julia> feasible(model, [9 10 11]) == [true, true, false]
+true
+```
+"""
+function feasible(model::Model, points::AbstractMatrix; options...)
+    reduction, run = Reduction(uncertain_system(model)), Run(; options...)
+    nominal = reduction.system.nominal
+    size(points, 1) == length(nominal) && all(isfinite, points) ||
+        refuse(
+            "The points need finite values, in a row for each of the $(length(nominal)) uncertain " *
+                "variables and a column for each point.",
+        )
+    problem = PointLP(controls_lp(reduction, run), Watch(reduction))
+    add_column!(problem.lp, 0.0, 0.0, 0.0) # Solvers refuse a model with no column.
+    return Bool[
+        is_feasible!(problem, (point - nominal) / reduction.unit)
+        for point in eachcol(points)
+    ]
+end
+
+"""
+    stochastic_index(model, covariance; samples = 10_000, seed = 0, level = 0.95,
+                     nonnegative = false, solver = HiGHS.Optimizer)
+
+The probability that the model is feasible when the uncertain variables are Gaussian around their
+nominal values. Returns `(; probability, lower, upper, samples)`, with the Clopper-Pearson interval
+at `level`. `nonnegative` raises negative draws to zero. For samples of your own, use
+[`feasible`](@ref).
+
+```jldoctest
+julia> model = Model(); @variable(model, demand <= 10); set_uncertain(demand, 4);
+
+julia> found = stochastic_index(model, [9.0;;]; samples = 2000, level = 0.999);
+
+julia> found.lower < 0.97725 < found.upper
+true
+```
+"""
+function stochastic_index(
+    model::Model,
+    covariance::AbstractMatrix;
+    samples::Int = 10_000,
+    seed::Integer = 0,
+    level::Real = 0.95,
+    nonnegative::Bool = false,
+    options...,
+)
+    samples >= 1 || refuse("samples is $samples. Give 1 or more.")
+    0 < level < 1 || refuse("The level is $level. Give a probability such as 0.95.")
+    nominal = nominal_point(model)
+    factor = covariance_factor(Matrix{Float64}(covariance), length(nominal))
+    points = nominal .+ factor * randn(Random.Xoshiro(seed), size(factor, 2), samples)
+    nonnegative && (points .= max.(points, min.(nominal, 0.0)))
+    passed = count(feasible(model, points; options...))
+    failed, tail = samples - passed, (1 - level) / 2
+    quantile(a, b, p) = first(SpecialFunctions.beta_inc_inv(Float64(a), Float64(b), Float64(p)))
+    lower = passed == 0 ? 0.0 : quantile(passed, failed + 1, tail)
+    upper = failed == 0 ? 1.0 : quantile(passed + 1, failed, 1 - tail)
+    return (; probability = passed / samples, lower, upper, samples)
+end

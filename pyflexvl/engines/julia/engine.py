@@ -1,0 +1,147 @@
+"""The Engine that hands every task to Julia."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyflexvl.engines.base import Engine, Finding, OnRow, Subject
+from pyflexvl.engines.julia import messages, runtime
+from pyflexvl.engines.julia.messages import Record, floats, packed, shape_record, subject_record
+from pyflexvl.errors import InputError
+from pyflexvl.flexibility.lp import Vector
+from pyflexvl.flexibility.shape import Shape
+from pyflexvl.grid.links import Link
+from pyflexvl.grid.scenario import Scenario
+from pyflexvl.market.clearing import Clearing
+
+Options = Mapping[str, str | int | float | bool]
+
+
+class JuliaEngine(Engine):
+    """The engine ``julia``, with a choice of JuMP solvers. Julia starts at the first solve.
+
+    ``solver`` names the Julia package that takes LPs and MILPs, and ``options`` are its raw
+    attributes. ``conic_solver`` and ``conic_options`` do the same for round sets and curved costs.
+
+    >>> JuliaEngine("Gurobi", options={"Threads": 4})
+    <JuliaEngine: Gurobi, with Clarabel for cones>
+    """
+
+    name = "julia"
+
+    def __init__(
+        self,
+        solver: str = "HiGHS",
+        *,
+        options: Options | None = None,
+        conic_solver: str = "Clarabel",
+        conic_options: Options | None = None,
+    ) -> None:
+        self._solvers = {
+            "solver": _solver(solver, options),
+            "conic_solver": _solver(conic_solver, conic_options),
+        }
+
+    def __repr__(self) -> str:
+        linear, conic = (solver["name"] for solver in self._solvers.values())
+        return f"<JuliaEngine: {linear}, with {conic} for cones>"
+
+    def _ask(
+        self,
+        task: str,
+        request: Record,
+        time_limit: float | None = None,
+        listen: runtime.Listener = lambda text: None,
+    ) -> Any:
+        head = {"task": task, "time_limit": str(float(time_limit or math.inf))}
+        return messages.value_of(runtime.ask(json.dumps(head | self._solvers | request), listen))
+
+    def versions(self) -> Record:
+        """The ``versions`` of Julia and its packages, and the ``project`` that holds them."""
+        return self._ask("versions", {})
+
+    def clear(self, scenario: Scenario) -> Clearing:
+        reply, periods = self._ask("clear", subject_record(scenario)), scenario.case.periods
+        tables = ("dispatch", "flows", "dc_flows", "prices")
+        return Clearing.of(
+            scenario,
+            self.name,
+            cost=floats(reply["cost"])[0],
+            links=messages.links_from(reply["links"]),
+            link_use=floats(reply["link_use"]),
+            stores=[floats(store).reshape(3, periods) for store in reply["stores"]],
+            **{name: floats(reply[name]).reshape(periods, -1) for name in tables},
+        )
+
+    def psi(self, subject: Subject, point: Vector) -> float:
+        request = subject_record(subject) | {"point": packed(point)}
+        return float(floats(self._ask("psi", request))[0])
+
+    def index(
+        self, subject: Subject, shape: Shape, method: str, time_limit: float | None
+    ) -> Finding:
+        request = subject_record(subject) | {"shape": shape_record(shape), "method": method}
+        return messages.finding_from(self._ask("index", request, time_limit)[0])
+
+    def sweep(
+        self,
+        scenario: Scenario,
+        shape: Shape,
+        pairs: Sequence[Sequence[Link]],
+        method: str,
+        time_limit: float | None,
+        on_row: OnRow,
+    ) -> None:
+        def listen(rows: str) -> None:
+            for position, lower, upper in floats(rows).reshape(-1, 3).tolist():
+                on_row(int(position), lower, upper)
+
+        request = subject_record(scenario) | {
+            "shape": shape_record(shape),
+            "method": method,
+            "links": messages.links_text(chain.from_iterable(pairs)),
+            "sizes": packed([len(links) for links in pairs]),
+        }
+        self._ask("sweep", request, time_limit, listen)
+
+    def ranking(
+        self, subject: Subject, shape: Shape, levels: int, time_limit: float | None
+    ) -> list[Finding]:
+        request = subject_record(subject) | {"shape": shape_record(shape), "levels": levels}
+        return [messages.finding_from(found) for found in self._ask("ranking", request, time_limit)]
+
+    def feasible(self, subject: Subject, points: Vector) -> NDArray[np.bool_]:
+        request = subject_record(subject) | {"points": packed(points)}
+        return floats(self._ask("feasible", request)) != 0
+
+    def centre(
+        self, subject: Subject, kind: str, moving: NDArray[np.bool_], nonnegative: bool
+    ) -> Vector:
+        request = {"kind": kind, "moving": packed(moving), "nonnegative": bool(nonnegative)}
+        return floats(self._ask("centre", subject_record(subject) | request))
+
+
+def _solver(name: Any, options: Any) -> Record:
+    package = name.removesuffix(".jl") if isinstance(name, str) else ""
+    if not package.isidentifier():
+        raise InputError(f"The solver is {name!r}. Give a Julia package's name, such as 'Gurobi'.")
+    given = {} if options is None else options
+    if not isinstance(given, Mapping) or not all(map(_is_option, given.items())):
+        raise InputError(
+            f"The options of {package} are {options!r}. Give a mapping from names to text, "
+            "booleans or finite numbers."
+        )
+    return {"name": package, "options": dict(given)}
+
+
+def _is_option(item: tuple[Any, Any]) -> bool:
+    name, value = item
+    plain = isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
+    return isinstance(name, str) and plain

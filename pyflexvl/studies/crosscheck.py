@@ -1,0 +1,108 @@
+"""Holds the two engines, and the two methods, against each other."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from pyflexvl.engines.base import Engine, get_engine
+from pyflexvl.errors import InfeasibleError, InputError, SolverError
+from pyflexvl.flexibility.bounds import PROVED_GAP, status_of
+from pyflexvl.flexibility.sets import UncertaintySet
+from pyflexvl.flexibility.solve import METHODS
+from pyflexvl.flexibility.system import LinearSystem
+from pyflexvl.grid.case import Case
+from pyflexvl.grid.scenario import ModelOptions, Scenario
+from pyflexvl.studies.problem import Problem, check_solving
+
+_COLUMNS = ["quantity", "method", "engine", "lower", "upper", "status", "seconds", "note"]
+_FAULTS = {InputError: "refused", InfeasibleError: "infeasible", SolverError: "failed"}
+_ABSOLUTE = {"index": 1e-9, "psi": 1e-6, "cost": 1e-6}
+"""How far apart two answers near zero may be."""
+
+Answer = tuple[float, float, str]
+
+
+def crosscheck(
+    case: Case | LinearSystem,
+    *,
+    uncertainty: UncertaintySet | None = None,
+    deviation: float | None = None,
+    engine: str | Engine = "julia",
+    time_limit: float | None = 60.0,
+    **model: Unpack[ModelOptions],
+) -> pd.DataFrame:
+    """The index by both methods, psi at nominal and the cost, from ``engine`` and from ``highs``.
+
+    Each row has bounds, a ``status`` and ``agrees``. Rows of one quantity agree if their bounds
+    overlap to within 1e-6, so an index that stops at ``time_limit`` is checked by its bounds
+    alone. A row with no answer gives the reason in ``note``, and agrees only if the other engine
+    declined in the same way.
+
+    >>> import pyflexvl as fx
+    >>> system = fx.LinearSystem(A=[[-1], [1]], E=[[1], [0]], b=[0, 10], nominal=[4])
+    >>> bool(fx.crosscheck(system, engine="highs")["agrees"].all())
+    True
+    """
+    check_solving("auto", time_limit)
+    problem = Problem.of(case, uncertainty, deviation, model)
+    subject, shape = problem.subject, problem.shape
+    engines = [get_engine("highs"), get_engine(engine)]
+    engines[1].psi(LinearSystem(None, [[1]], [1], [0]), np.zeros(1))  # Starts it, off the clock.
+
+    def index(method: str, solver: Engine) -> Answer:
+        found = solver.index(subject, shape, method, time_limit)
+        lower, upper = shape.index_at(found.lower), shape.index_at(found.upper)
+        return lower, upper, status_of(lower, upper)
+
+    checks: list[tuple[str, str, Callable[[Engine], Answer]]] = [
+        ("index", method, partial(index, method)) for method in METHODS
+    ]
+    checks.append(("psi", "", lambda solver: _exact(solver.psi(subject, problem.nominal))))
+    if isinstance(subject, Scenario):
+        checks.append(("cost", "", lambda solver: _exact(solver.clear(subject).cost)))
+
+    rows: list[tuple[Any, ...]] = []
+    for quantity, method, solve in checks:
+        results = [_attempt(solve, solver) for solver in engines]
+        first, second = (error for _, _, error in results)
+        if not rows and first is not None and type(first) is type(second):
+            raise first
+        for solver, (answer, seconds, error) in zip(engines, results, strict=True):
+            rows.append((quantity, method, solver.name, *answer, seconds, str(error or "")))
+    table = pd.DataFrame(rows, columns=_COLUMNS)
+    table.insert(len(_COLUMNS) - 2, "agrees", [_agrees(row, table) for row in table.itertuples()])
+    return table
+
+
+def _exact(value: float) -> Answer:
+    return value, value, "solved"
+
+
+def _attempt(
+    solve: Callable[[Engine], Answer], solver: Engine
+) -> tuple[Answer, float, Exception | None]:
+    started = time.perf_counter()
+    try:
+        return solve(solver), time.perf_counter() - started, None
+    except (InputError, InfeasibleError, SolverError) as error:
+        status = next(word for kind, word in _FAULTS.items() if isinstance(error, kind))
+        return (math.nan, math.nan, status), time.perf_counter() - started, error
+
+
+def _agrees(row: Any, table: pd.DataFrame) -> bool:
+    peers = table[table["quantity"] == row.quantity]
+    if math.isnan(row.lower):
+        alike = peers["status"][peers["method"] == row.method] == row.status
+        return row.status != "failed" and bool(alike.all())
+
+    def at_most(a: float, b: float) -> bool:
+        return a <= b or math.isclose(a, b, rel_tol=PROVED_GAP, abs_tol=_ABSOLUTE[row.quantity])
+
+    return at_most(row.lower, peers["upper"].min()) and at_most(peers["lower"].max(), row.upper)
