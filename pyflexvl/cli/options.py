@@ -89,6 +89,9 @@ class ModelFlags:
 
     def load(self, name: str) -> tuple[Case, ModelOptions]:
         """The case with its horizon, and the keywords for a study of it."""
+        from pyflexvl.grid.checks import number
+
+        number(self.share, "--share", minimum=0)
         case = self._case(name)
         ends = (syntax.link_ends(text) for text in self.link)
         links = [link for a, b in ends for link in fx.link_pair(case, a, b, share=self.share)]

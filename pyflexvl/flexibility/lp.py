@@ -21,6 +21,7 @@ Outcome = Literal["optimal", "infeasible", "unbounded"]
 _Status = highspy.HighsModelStatus
 _OUTCOMES: dict[Any, Outcome] = {
     _Status.kOptimal: "optimal",
+    _Status.kModelEmpty: "optimal",
     _Status.kInfeasible: "infeasible",
     _Status.kUnbounded: "unbounded",
 }

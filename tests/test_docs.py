@@ -1,0 +1,77 @@
+"""Every example in the docstrings, the README and the manual runs as written."""
+
+import doctest
+import importlib
+import pkgutil
+import re
+import shlex
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+import pyflexvl as fx
+from pyflexvl.cli import app, main
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(python|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def documented_modules():
+    for module in pkgutil.walk_packages(fx.__path__, "pyflexvl."):
+        if ">>>" in Path(importlib.util.find_spec(module.name).origin).read_text("utf-8"):
+            yield module.name
+
+
+@pytest.fixture(autouse=True)
+def scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize("name", list(documented_modules()))
+def test_docstrings(name):
+    assert doctest.testmod(importlib.import_module(name)).failed == 0
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda p: p.name
+)
+def test_examples(page, capsys):
+    """Python blocks share a namespace. In a console block, the output shown must appear."""
+    namespace = {}
+    for language, code in BLOCK.findall(page.read_text("utf-8")):
+        if language == "python":
+            exec(compile(code, page.name, "exec"), namespace)
+            continue
+        for session in code.split("$ pyflexvl ")[1:]:
+            command, *shown = session.splitlines()
+            capsys.readouterr()
+            assert main(shlex.split(command)) == 0
+            printed = " ".join(" ".join(capsys.readouterr()).split())
+            for line in shown:
+                assert " ".join(line.split()).removesuffix("...") in printed
+
+
+def test_the_readme_main_job(capsys):
+    command = re.search(r"\.venv/bin/pyflexvl (.*)", PAGES[0].read_text("utf-8"))[1]
+    assert main(shlex.split(command)) == 0
+    assert "0.096790, proved" in capsys.readouterr().out
+
+
+def test_links_between_pages_resolve():
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+
+
+def test_the_reference_lists_every_export_and_command():
+    text = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    for name in fx.__all__:
+        assert getattr(fx, name).__doc__
+        assert f"`{name}" in text
+    for command in app:
+        assert command.startswith("-") or f"pyflexvl {command}" in text
