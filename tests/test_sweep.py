@@ -70,7 +70,7 @@ def test_dask_cluster_that_loses_a_worker():
     from distributed import LocalCluster
 
     case, killed = library_case(SMALL), []
-    settings = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster:
 
         def kill_one(done, total):

@@ -24,7 +24,7 @@ app = App(
     result_action="return_value",
     suppress_keyboard_interrupt=False,
 )
-for _, _name, _ in iter_modules(commands.__path__):
+for _name in (module.name for module in iter_modules(commands.__path__)):
     app.command(getattr(import_module(f"{commands.__name__}.{_name}"), _name))
 
 

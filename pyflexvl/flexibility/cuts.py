@@ -36,5 +36,5 @@ def make_cut(base: Reduction, multipliers: Vector, low: Vector, high: Vector) ->
     if rate <= 0 or np.abs(left).max(initial=0.0) > 1e-9 * np.abs(y).max():
         return None
     room = np.where(sides % 2, base.lower[limits], base.upper[limits])
-    alpha = max(y[limits] @ room, 0.0) * base.unit / rate
+    alpha = max(float(y[limits] @ room), 0.0) * base.unit / rate
     return Cut(alpha, base.row_multipliers(y) / rate, prices, sides)

@@ -68,7 +68,7 @@ class _Elastic(WatchedLP):
             z, excess = values[: self.limits.size], values[self.limits.size :]
             broken = self.broken(both_sides(self.limits.effect(z)))
             if not len(broken):
-                passed = np.bincount(self.owner, excess, len(self.limits.upper))
+                passed = np.bincount(self.owner, excess, len(self.limits.upper)).astype(float)
                 return z, passed, self.multipliers(*duals)
             self.watch(broken)
 

@@ -69,7 +69,7 @@ class LinearSystem:
         if len(empty):
             raise InputError(
                 f"The lower side is above the upper side for "
-                f"{listing([self.limit_name(k) for k in empty])}. Correct the limits."
+                f"{listing([self.limit_name(k) for k in empty.tolist()])}. Correct the limits."
             )
 
     def limits(self) -> tuple[Vector, Vector]:

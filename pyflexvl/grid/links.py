@@ -52,12 +52,13 @@ class Link:
 def checked_links(case: Case, links: Iterable[Link] | pd.DataFrame | None) -> tuple[Link, ...]:
     """``links`` (Link objects, lists of them, or a table of their fields) checked on ``case``."""
     if isinstance(links, pd.DataFrame):
+        table = links
         try:
-            links = [Link(**row) for row in links.to_dict("records")]
+            links = [Link(**row) for row in table.to_dict("records")]
         except TypeError:
             raise InputError(
                 f"A table of links needs the columns {', '.join(ENDS)}, capacity_mw and "
-                f"optionally cost, but has {', '.join(map(str, links.columns))}."
+                f"optionally cost, but has {', '.join(map(str, table.columns))}."
             ) from None
     flat: list[Link] = []
     for item in [links] if isinstance(links, Link) else links or ():

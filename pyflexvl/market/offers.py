@@ -42,9 +42,9 @@ def make_offers(case: Case, convention: str, costs: Costs) -> Offers:
     if convention == "paper":
         low, high = np.zeros_like(low), np.maximum(high, 0.0)
     if costs == "none":
-        period, unit = np.indices(low.shape).reshape(2, -1)
+        hours, owners = np.indices(low.shape).reshape(2, -1)
         nothing = np.zeros(low.size)
-        return Offers(unit, period, low.ravel(), high.ravel(), nothing, nothing[:, None], 0.0, 0.0)
+        return Offers(owners, hours, low.ravel(), high.ravel(), nothing, nothing[:, None], 0.0, 0.0)
 
     units = case.generators
     degree = max([2, *(len(terms) - 1 for terms in units["cost"])])
@@ -63,9 +63,9 @@ def make_offers(case: Case, convention: str, costs: Costs) -> Offers:
             table += [(unit, period, *block, *padded) for block in blocks]
             constant, error = constant + fixed, error + excess
     columns = np.array(table).reshape(-1, 4 + degree)
-    unit, period = columns[:, :2].T.astype(np.int64)
+    owners, hours = columns[:, :2].T.astype(np.int64)
     lower, upper, price = columns[:, 2:5].T
-    return Offers(unit, period, lower, upper, price, columns[:, 5:], constant, error)
+    return Offers(owners, hours, lower, upper, price, columns[:, 5:], constant, error)
 
 
 def _curve(terms: Any, points: Any, bid: float | None, convention: str) -> tuple[Any, Any]:
@@ -85,7 +85,8 @@ def _offer(
 ) -> tuple[list[_Block], list[float], float, float]:
     """One period's blocks, terms of degree 2 and up, constant cost and error."""
     if points:
-        blocks, fixed = _linear_blocks(who, *np.array(points).T, low, high)
+        mw, money = np.array(points).T
+        blocks, fixed = _linear_blocks(who, mw, money, low, high)
         return blocks, [], fixed, 0.0
     if not any(terms[2:]):
         return [(low, high, terms[1])], [], terms[0], 0.0

@@ -22,7 +22,7 @@ def add_storage(market: Market, number: int, store: Storage) -> None:
         builder.add_variables(f"{kind} of storage", number, hours, 0.0, np.inf, cost, title)
         for kind, cost in (("charge", 0.0), ("discharge", store.cost))
     )
-    floor = np.where(hours == hours[-1], store.final_soc, 0.0) * store.energy_mwh
+    floor = np.where(hours == hours[-1], store.final_soc or 0.0, 0.0) * store.energy_mwh
     energy = builder.add_variables(
         "energy of storage", number, hours, floor, store.energy_mwh, titles=title
     )

@@ -54,7 +54,7 @@ def index_result(
     """An engine's finding, labelled and in terms of the index."""
     shape = problem.shape
     lower, upper = float(shape.index_at(found.lower)), float(shape.index_at(found.upper))
-    moving = np.flatnonzero(abs(shape.factor).sum(axis=1)) if found.departure is not None else []
+    moving = np.flatnonzero(abs(shape.factor).sum(axis=1) * (found.departure is not None))
     nominal = problem.nominal[moving]
     change = nominal if found.departure is None else found.departure[moving]
     columns = {"nominal": nominal, "worst": nominal + change, "change": change + 0.0}

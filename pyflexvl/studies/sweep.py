@@ -184,7 +184,8 @@ def _table(
     problem: Problem, pairs: Candidates, book: _Book, top: int | None, base_index: float
 ) -> pd.DataFrame:
     kept = np.sort(best_first(book.upper)[:top])
-    lower, upper = (problem.shape.index_at(side[kept]) for side in (book.lower, book.upper))
+    index_at = np.vectorize(problem.shape.index_at, otypes=[float])
+    lower, upper = index_at(book.lower[kept]), index_at(book.upper[kept])
     status = np.array([status_of(*bounds) for bounds in zip(lower, upper, strict=True)])
     lower, upper = rounded(lower, 9), rounded(upper, 9)
     index = np.where(status == "bounded", np.nan, upper)

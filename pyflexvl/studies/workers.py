@@ -138,7 +138,7 @@ class Workers(ExitStack):
         client: Any = self._client
         # As a task's result, the job is sent once, and is recomputed if its worker is lost.
         job = client.submit(_same, self.job, pure=False)
-        running = as_completed()
+        running = as_completed(loop=client.loop)
         try:
             for batch in batches:
                 running.add(client.submit(_solve_remotely, job, batch, pure=False))
