@@ -24,7 +24,7 @@ from pyflexvl.flexibility.watch import NO_SIDES
 MOST_WORK = 3_000_000
 """With no time limit, sectors are split until their cone programs add up to this many entries."""
 
-_WORK_BEFORE_SCIP = 400_000
+WORK_BEFORE_SCIP = 400_000
 _QUICK_ROUNDS, _SLOW_ROUNDS = 8, 60
 _MOST_CONTROLS, _MOST_CELLS = 4000, 40_000_000
 
@@ -133,7 +133,7 @@ class _BallSearch:
         if self.closed or math.isinf(self.facets.upper):
             return
         if scip.can_close(self.facets):
-            self.sectors.split(_WORK_BEFORE_SCIP)
+            self.sectors.split(WORK_BEFORE_SCIP)
             radius = 0.0 if self.closed else scip.proved_radius(self.facets, self.z0, self.deadline)
             if radius > max(self._known[0], self.sectors.lower):
                 self._known = (radius, None)

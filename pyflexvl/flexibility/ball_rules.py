@@ -71,16 +71,40 @@ class Trial(NamedTuple):
     slopes: Vector
 
 
+class Margins:
+    """The margin that responses need on every limit, for a unit of radius.
+
+    One rule often differs from the last in a few periods only, so blocks of columns are kept.
+    """
+
+    def __init__(self, limits: Limits, shape: Shape, deadline: Deadline) -> None:
+        self.limits, self.shape, self.deadline = limits, shape, deadline
+        self._axes = sparse.csc_array(shape.factor / limits.unit)
+        self._kept: dict[int, tuple[Vector, Vector]] = {}
+
+    def __call__(self, responses: Vector) -> Vector:
+        margin, q = np.zeros(len(self.limits.upper)), dual(self.shape.p)
+        for part in chunks(responses.shape[1], len(margin)):
+            self.deadline.remaining()
+            block, kept = responses[:, part], self._kept.get(part.start)
+            noise = 1e-13 * np.abs(block).max(initial=0.0)
+            if kept is None or np.any(np.abs(block - kept[0]) > noise):
+                swing = self.limits.effect(block, dense(self._axes[:, part]))
+                kept = self._kept[part.start] = (block, norm(swing, q))
+            margin = norm(np.column_stack([margin, kept[1]]), q)
+        return margin
+
+
 class Frame:
     """A ball of radius ``scale`` as the unit ball of ``axes @ u``, in reduced units.
 
     The floors that it can touch, and the planes of its ``sector``, read ``floors @ u >= -depths``.
     """
 
-    def __init__(
-        self, limits: Limits, shape: Shape, scale: float, sector: Vector, deadline: Deadline
-    ) -> None:
-        self.limits, self.scale, self.sector, self.deadline = limits, scale, sector, deadline
+    def __init__(self, margins: Margins, scale: float, sector: Vector) -> None:
+        limits, shape = margins.limits, margins.shape
+        self.margins, self.limits, self.deadline = margins, limits, margins.deadline
+        self.scale, self.sector = scale, sector
         self.q = dual(shape.p)
         self.axes = sparse.csr_array(shape.factor * (scale / limits.unit))
         count, self.width = self.axes.shape
@@ -111,17 +135,12 @@ class Frame:
         if not len(self.equalities) or not self.limits.size:
             return responses
         missed = self.slopes(2 * self.equalities, responses)
-        return responses - linalg.lstsq(dense(self.C(self.equalities)), missed, cond=1e-12)[0]
+        return responses - np.linalg.pinv(dense(self.C(self.equalities)), 1e-12) @ missed
 
     def trial(self, responses: Vector, sides: Indices = NO_SIDES, shed: Any = None) -> Trial:
         """What ``responses`` take from every side, where ``sides`` shed onto the floors."""
         responses = self.balanced(responses)
-        margin, axes = np.zeros(len(self.limits.upper)), self.axes.tocsc()
-        for part in chunks(self.width, len(margin)):
-            self.deadline.remaining()
-            swing = self.limits.effect(responses[:, part], dense(axes[:, part]))
-            margin = norm(np.column_stack([margin, swing]), self.q)
-        load = np.repeat(margin, 2)
+        load = np.repeat(self.margins(responses / self.scale) * self.scale, 2)
         shed = np.zeros((len(sides), len(self.depths))) if shed is None else shed
         slopes = self.slopes(sides, responses) + shed @ self.floors
         load[sides] = norm(slopes, self.q)

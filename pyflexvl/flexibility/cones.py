@@ -18,6 +18,7 @@ from scipy.sparse.csgraph import connected_components
 from pyflexvl.flexibility.ball_rules import Frame
 from pyflexvl.flexibility.lp import Indices, Vector
 from pyflexvl.flexibility.mix import REWARD
+from pyflexvl.flexibility.norms import norm
 from pyflexvl.flexibility.watch import signs
 
 MOST_ENTRIES = 1_500_000
@@ -71,13 +72,14 @@ class ConeProgram:
     """Maximises the share of the frame's ball that a rule serves on ``sides``.
 
     A control answers a column only within ``hops`` rows of it: on a horizon, in the periods
-    nearby. ``complete`` says that every control may answer every column.
+    nearby. ``complete`` says that every control may answer every column. A group with no column
+    in ``free`` is ``held``: it keeps the responses of ``base``, and only their norm enters.
 
     The variables are the controls, the share, the cones' margins, and then group by group the
     responses and what is shed.
     """
 
-    def __init__(self, frame: Frame, sides: Indices, hops: float) -> None:
+    def __init__(self, frame: Frame, sides: Indices, hops: float, base: Vector, free: Any) -> None:
         self.frame, limits = frame, frame.limits
         self._room = np.column_stack([limits.upper, -limits.lower]).ravel()
         both = np.union1d(sides, sides ^ 1) if not len(frame.depths) else np.unique(sides)
@@ -89,20 +91,23 @@ class ConeProgram:
         rows = np.concatenate([owners, 2 * frame.equalities])
         flip = sparse.diags_array(signs(rows))
         self._C, self._V = flip @ frame.C(rows // 2), flip @ frame.V(rows // 2)
-        self._groups = self._find_groups(hops)
+        self.held = np.ones(frame.width, dtype=bool)
+        self._groups = self._find_groups(hops, free)
+        self._base = base * self.held
+        self._held_norm = norm(frame.slopes(owners, base)[:, self.held], frame.q)
         self.complete = all(len(group.controls) == limits.size for group in self._groups)
 
-    def _find_groups(self, hops: float) -> list[_Group]:
+    def _find_groups(self, hops: float, free: Any) -> list[_Group]:
         frame, C, V = self.frame, abs(self._C), self._V
         links = sparse.vstack([V, frame.floors], format="csr")
         graph = sparse.block_array([[None, links.T], [links, None]])
         labels = connected_components(graph, directed=False)[1]
         of_column, of_row, of_floor = np.split(labels, [frame.width, frame.width + V.shape[0]])
         groups, self.entries = [], 0
-        for label in np.intersect1d(of_column, of_row):
+        for label in np.intersect1d(of_column[free], of_row):
             frame.deadline.remaining()
             columns, floors = np.flatnonzero(of_column == label), np.flatnonzero(of_floor == label)
-            moved = of_row == label
+            moved, self.held[columns] = of_row == label, False
             answers = (C.T @ moved > 0) | math.isinf(hops)
             for _ in range(0 if math.isinf(hops) else int(hops)):
                 answers = C.T @ (C @ answers > 0) > 0
@@ -136,7 +141,9 @@ class ConeProgram:
             placed = sparse.eye_array(self._count, format="csc")[:, cones[cones < self._count]]
             costs.append(sparse.csr_array((self._count, answers.shape[1])))
             costs.append(sparse.kron(placed, frame.depths[None, group.floors]))
-        share = sparse.csr_array(np.concatenate(exposure)[:, None])
+        own.append(sparse.csr_array((self._count, 0)))
+        owner.append(np.arange(self._count))
+        share = sparse.csr_array(np.concatenate([*exposure, self._held_norm])[:, None])
         before, margins = (sparse.csr_array((share.shape[0], n)) for n in (size, self._count))
         entries = sparse.hstack([before, share, margins, sparse.block_diag(own)], format="csr")
         entries.eliminate_zeros()
@@ -160,7 +167,7 @@ class ConeProgram:
         program.zero(-self._C[count:], frame.limits.upper[frame.equalities])
         program.zero(entries[owner >= count])
         program.norms(entries[owner < count], owner[owner < count], margins, frame.q)
-        values, prices = program.maximise(size, frame.deadline.remaining())
+        values, prices = program.maximise(size, 0.8 * frame.deadline.remaining())
         share = values[size]
         if not (np.isfinite(values).all() and share > 1e-9):
             return None
@@ -183,7 +190,7 @@ class ConeProgram:
         return first + np.concatenate([sheds for _, _, sheds in self._layout()])
 
     def _unpacked(self, values: Vector) -> tuple[Vector, Vector]:
-        responses = np.zeros((self.frame.limits.size, self.frame.width))
+        responses = self._base.copy()
         shed = np.zeros((self._count, len(self.frame.depths)))
         for group, answers, sheds in self._layout():
             block = values[answers].reshape(len(group.controls), group.width)
@@ -251,6 +258,7 @@ class _Program:
         settings = clarabel.DefaultSettings()
         settings.verbose, settings.time_limit, settings.max_threads = False, seconds, 1
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-10
+        settings.direct_solve_method = "qdldl"
         # Its bumps to small pivots cost the last digits here.
         settings.dynamic_regularization_enable = False
         matrix = sparse.vstack([self.widened(block) for block, _ in self._blocks])

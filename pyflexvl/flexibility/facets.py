@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from pyflexvl.flexibility.shape import Shape
 from pyflexvl.flexibility.watch import signs
 
 _FIRST_STARTS = 30
+_MOST_CORNERS = 5000
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class FacetSearch:
         nothing = np.zeros(shape.factor.shape[0])
         self.worst = Facet(math.inf, nothing, np.zeros(len(self.limits.upper)), nothing, 0.0)
         self._axes = shape.factor.tocsc()
-        self._width = abs(shape.factor).sum() / self.limits.unit
+        self._width = float(abs(shape.factor).sum()) / self.limits.unit
         self._seen: set[bytes] = set()
 
     @property
@@ -119,15 +122,13 @@ class FacetSearch:
 
     def is_endless(self) -> bool:
         """Whether no radius reaches any facet. Call it while none has been found."""
-        floor = self.shape.floor
-        if floor is None:
+        if self.shape.floor is None:
             return all(math.isinf(ray.total) for ray, _ in self.axis_rays())
-        # A cut set lies within its floor's corner plus the rising axes.
-        moving = abs(self.shape.factor).sum(axis=1) > 0
-        rising = (1.0 * (np.arange(len(floor)) == k) for k in np.flatnonzero(moving))
-        endless = all([math.isinf(self.measure(axis)[0].total) for axis in rising])  # noqa: C419
-        corner = floor * moving
-        return (not corner.any() or self.measure(corner)[0].total >= 1 - 1e-9) and endless
+        endless = True
+        for direction, length in _hull(self.shape.factor, self.shape.floor):
+            if direction.any():
+                endless &= self.measure(direction)[0].total >= length * (1 - 1e-9)
+        return endless
 
     def rate(self) -> float:
         """The radius gained for a unit of the worst facet's slack."""
@@ -136,3 +137,25 @@ class FacetSearch:
             step = 1e-6 * worst.slack
             return (worst.radius - shape.reach(worst.prices, worst.slack - step)) / step
         return 1 / norm(shape.factor.T @ worst.prices, dual(shape.p))
+
+
+def _hull(factor: Any, floor: Vector) -> Iterator[tuple[Vector, float]]:
+    """Corners (of length 1) and endless edges, whose hull holds a cut set at every radius."""
+    moving, rank = np.flatnonzero(abs(factor).sum(axis=1)), factor.shape[1]
+    if rank == len(moving) or math.comb(len(moving) + 1, rank) > _MOST_CORNERS:
+        for k in moving:
+            yield 1.0 * (np.arange(len(floor)) == k), math.inf
+        yield floor * np.isin(np.arange(len(floor)), moving), 1.0
+        return
+    # A flat set: the edges of the cone of (u, t) with factor @ u >= t * floor and t >= 0.
+    size = abs(factor).max()
+    scale = np.abs(floor[moving]).max() or 1.0
+    faces = np.column_stack([dense(factor[moving]) / size, -floor[moving] / scale])
+    faces = np.vstack([faces, np.eye(rank + 1)[-1]])
+    for tight in combinations(faces, rank):
+        edge = np.linalg.svd(np.array(tight))[2][-1]
+        for ray in (edge, -edge):
+            if np.all(faces @ ray >= -1e-12):
+                direction = factor @ ray[:-1] * (scale / size)
+                direction[np.abs(direction) <= 1e-12 * scale] = 0.0
+                yield (direction / ray[-1], 1.0) if ray[-1] > 1e-12 else (direction, math.inf)

@@ -19,9 +19,11 @@ def dual(p: float) -> float:
 
 def norm(values: Any, p: float) -> Any:
     """The p-norm along the last axis, with no overflow for a large ``p``."""
+    if p == 2:
+        return np.sqrt(np.einsum("...k,...k", values, values))
     size = np.abs(values)
-    if p in (1, 2):
-        return np.linalg.norm(size, p, axis=-1)
+    if p == 1:
+        return size.sum(axis=-1)
     largest = size.max(axis=-1, initial=0.0)
     if math.isinf(p):
         return largest
@@ -82,13 +84,14 @@ def _least_distance(slope: Vector, slack: float, factor: Any, floor: Vector) -> 
     length = np.linalg.norm(slope)
     reach = slack / length
     sizes = np.sqrt((factor**2).sum(axis=1))
-    point = slope / length
+    # A hair past the slack, so that a limit which lies along the floor is never passed.
+    past = 1 + 10 * _ROUNDING
+    point = past * slope / length
     held = np.zeros(len(floor), dtype=bool)
     while (below := (factor @ point < floor / reach - 1e-12 * sizes) & ~held).any():
         held |= below
         rows = np.vstack([slope / length, factor[held].toarray() / sizes[held, None]])
-        # A hair past the slack, so that a limit which lies along the floor is never passed.
-        sides = np.append(1 + 10 * _ROUNDING, floor[held] / reach / sizes[held])
+        sides = np.append(past, floor[held] / reach / sizes[held])
         matrix, last = np.vstack([rows.T, sides]), np.append(np.zeros(len(slope)), 1.0)
         residual = matrix @ nnls(matrix, last, maxiter=100 * len(sides))[0] - last
         if residual[-1] > -1e-12:
@@ -96,4 +99,4 @@ def _least_distance(slope: Vector, slack: float, factor: Any, floor: Vector) -> 
         point = -residual[:-1] / residual[-1]
         if np.any(rows @ point < sides - _ROUNDING * max(1.0, float(norm(point, 2)))):
             return None
-    return point * reach
+    return point * reach / past

@@ -131,7 +131,11 @@ class Proof:
             return _covers_space(sectors) and all(self._serves_ball(r, radius) for r in self.rules)
         # The feasible set is convex, so rules need only reach the vertices.
         boxes = [Shape(rule.factor, rule.shift).ends() for rule in self.rules]
-        return _covers_vertices(*self.shape.ends(radius), boxes) and all(
+        low, high = self.shape.ends(radius)
+        if self.shape.floor is not None:
+            # A floor does not shrink with the radius, so it has an allowance of its own.
+            low = np.maximum(low, self.shape.floor * (1 - 2 * _SLACK))
+        return _covers_vertices(low, high, boxes) and all(
             rule.holds(self.system, math.inf) for rule in self.rules
         )
 

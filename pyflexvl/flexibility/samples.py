@@ -83,7 +83,10 @@ class _RoomiestLP(WatchedLP):
         self.departure = departure
         self.lp.set_bounds(self._fixed, departure, departure)
         while True:
+            # That the equalities cannot hold is believed once it is proved, or found afresh.
             self._solved = self.lp.solve() == "optimal"
+            if not self._solved and not ((test := self.cut()) and test(departure)):
+                self._solved = self.lp.optimise()
             if not self._solved:
                 return False
             self.values = self.lp.primal()[: self.limits.size + 1]
@@ -95,10 +98,15 @@ class _RoomiestLP(WatchedLP):
             self.watch(broken)
 
     def cut(self) -> Test | None:
-        """The inequality that the last point broke. None if the equalities alone ruled it out."""
-        if not self._solved:
-            return None
-        limits, weights = self.limits, self.multipliers(*self.lp.solution()[1:])
+        """The inequality that the last point broke."""
+        limits = self.limits
+        if self._solved:
+            weights = self.multipliers(*self.lp.solution()[1:])
+        else:
+            weights = self.multipliers(-self.lp.highs.getDualRay()[2], np.zeros(limits.size))
+            rows = np.flatnonzero(weights)
+            weights[limits.bounds] -= limits.C(rows).T @ weights[rows]
+        weights[np.abs(weights) <= 1e-13 * np.abs(weights).max()] = 0.0
         used = np.flatnonzero(weights)
         room = weights[used] @ np.where(weights > 0, limits.upper, limits.lower)[used]
         if not np.isfinite(room):

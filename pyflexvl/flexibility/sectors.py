@@ -9,7 +9,7 @@ from itertools import islice
 
 import numpy as np
 
-from pyflexvl.flexibility.ball_rules import BallRule, Frame, least_squares_rules
+from pyflexvl.flexibility.ball_rules import BallRule, Frame, Margins, least_squares_rules
 from pyflexvl.flexibility.cones import ConeProgram, TooLarge
 from pyflexvl.flexibility.facets import FacetSearch
 from pyflexvl.flexibility.lp import Deadline, Indices, Vector
@@ -44,7 +44,7 @@ class SectorSearch:
     """
 
     def __init__(self, facets: FacetSearch, deadline: Deadline) -> None:
-        self.facets, self.deadline = facets, deadline
+        self.facets, self._margins = facets, Margins(facets.limits, facets.shape, deadline)
         self.sectors = [Sector(np.empty((0, facets.shape.factor.shape[1])))]
         self.sides: Indices = NO_SIDES
         self.work = 0
@@ -61,7 +61,7 @@ class SectorSearch:
     def _frame(self, sector: Sector) -> Frame:
         facets = self.facets
         self._watch(priced_sides(facets.worst.multipliers))
-        return Frame(facets.limits, facets.shape, facets.upper, sector.normals, self.deadline)
+        return Frame(self._margins, facets.upper, sector.normals)
 
     def _watch(self, sides: Indices) -> bool:
         """Whether any of ``sides`` is new."""
@@ -111,38 +111,52 @@ class SectorSearch:
                     self._improve(half, self._hops)
 
     def _improve(self, sector: Sector, hops: float) -> bool:
-        """Solve, adding sides as they break. Returns whether more hops could do no better."""
+        """Solve, adding sides as they break and freeing columns as they come under pressure.
+
+        Returns whether more hops could do no better.
+        """
         facets = self.facets
+        free = sector.normals.any(axis=0) | (facets.shape.factor.T @ facets.worst.prices != 0)
+        per_radius = np.zeros((facets.limits.size, len(free)))
+        if sector.rule is None:
+            free[:] = True
+        else:
+            per_radius = sector.rule.responses
         while sector.radius < facets.target:
             frame = self._frame(sector)
-            program = ConeProgram(frame, self.sides, hops)
+            program = ConeProgram(frame, self.sides, hops, per_radius * frame.scale, free)
             self.work += max(program.entries, _LEAST_WORK)
             found = program.solve()
             if found is None:
                 return program.complete
             trial = frame.trial(found.responses, found.sides, found.shed)
+            per_radius = trial.responses / frame.scale
             sector.keep(frame.prove(trial, found.sides[found.weights > 1e-6 * found.weights.max()]))
             if sector.radius >= facets.target:
                 break
             # Each priced side has a worst point of its own under the rule.
             weights = found.weights * trial.load[found.sides]
             dearest = np.argsort(-weights)[: np.sum(weights > 1e-4 * weights.max())]
-            for slope in trial.slopes[dearest[:6]]:
+            slopes, weights = trial.slopes[dearest], weights[dearest]
+            for slope in slopes[:6]:
                 facets.towards(slope)
-            sector.plane = _dividing_plane(trial.slopes[dearest], weights[dearest], facets.shape.p)
+            points = np.array([peak(s, facets.shape.p) for s in slopes]).reshape(slopes.shape)
+            sector.plane = _dividing_plane(points, weights)
+            pressed = program.held & (weights @ np.abs(points) > 1e-5 * weights.sum()) & ~free
+            free |= pressed
             passed = frame.passed(trial, found.z, min(found.share, 1.0))
             passed[self.sides] = 0.0
             worst = np.argsort(-passed)[: max(30, len(self.sides) // 3)]
-            if not self._watch(worst[passed[worst] > 0]) and facets.upper >= frame.scale:
+            grown = self._watch(worst[passed[worst] > 0])
+            if not (grown or pressed.any() or facets.upper < frame.scale):
                 return program.complete
         return True
 
 
-def _dividing_plane(slopes: Vector, weights: Vector, p: float) -> Vector | None:
-    """A plane through the centre that parts the worst points of these sides."""
-    if len(slopes) < 2:
+def _dividing_plane(points: Vector, weights: Vector) -> Vector | None:
+    """A plane through the centre, across the direction in which these points differ most."""
+    if len(points) < 2:
         return None
-    points = np.array([peak(slope, p) for slope in slopes])
     spread = (points - weights @ points / weights.sum()) * np.sqrt(weights)[:, None]
     plane = np.linalg.svd(spread, full_matrices=False)[2][0]
-    return np.where(np.abs(plane) > 1e-6, plane, 0.0)
+    return np.where(np.abs(plane) > 1e-5, plane, 0.0)

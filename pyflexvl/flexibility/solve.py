@@ -65,14 +65,17 @@ def _cut_box_bounds(reduction: Reduction, shape: Shape, z0: Vector, deadline: De
     assert shape.floor is not None
     low, high = shape.ends()
     uncut = box_bounds(reduction, low, high, z0, deadline)
-    if math.isinf(uncut.upper) or np.all(uncut.upper * low >= shape.floor * (1 - CLOSE)):
+    falling = low < 0
+    if math.isinf(uncut.upper) or np.all((uncut.upper * low > shape.floor * (1 - CLOSE))[falling]):
         return uncut
 
     best = replace(uncut, upper=math.inf, departure=None, multipliers=None)
+    best = _tightened(best, uncut, reduction.system, shape)
+    if best.lower >= best.upper * (1 - CLOSE):
+        return best
     rising = box_bounds(reduction, np.zeros(len(low)), high, z0, deadline)
-    for found in (uncut, rising):
-        best = _tightened(best, found, reduction.system, shape)
-    last_stop = (shape.floor[low < 0] / low[low < 0]).max() + 1.0
+    best = _tightened(best, rising, reduction.system, shape)
+    last_stop = (shape.floor[falling] / low[falling]).max() + 1.0
     while best.lower < best.upper * (1 - CLOSE):
         radius = best.upper if math.isfinite(best.upper) else last_stop
         trial = box_bounds(reduction, *shape.ends(radius), z0, deadline)

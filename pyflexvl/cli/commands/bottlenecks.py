@@ -40,16 +40,18 @@ def bottlenecks(
     json: Json = False,
 ) -> None:
     """The limits that bound the index, in order, and the gain for each MW added to them."""
+    from pyflexvl.grid.checks import whole
     from pyflexvl.io.codec import plain
 
+    whole(levels, "--levels", minimum=1)
     elements = [_element(text) for text in element] or None
     grid, options = model.load(case)
     given: dict[str, Any] = {"uncertainty": uncertainty.load(grid), "engine": engine, **options}
-    ranking = fx.rank_bottlenecks(grid, levels, time_limit=time_limit, **given)
     with progress_bar("elements") as progress:
         gains = fx.capacity_gains(
             grid, mw, elements=elements, time_limit=time_limit, progress=progress, **given
         )
+    ranking = fx.rank_bottlenecks(grid, levels, time_limit=time_limit, **given)
     if json:
         tables = {
             key: [{name: plain(v) for name, v in row.items()} for row in table.to_dict("records")]
