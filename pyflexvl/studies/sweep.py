@@ -196,5 +196,5 @@ def _table(
         gain_percent=gain_percent(index, base_index),
         status=status,
     )
-    order = best_first(np.where(status == "bounded", lower, upper))
+    order = best_first(np.where(np.isnan(index), lower, index))
     return table.iloc[order].reset_index(drop=True)
