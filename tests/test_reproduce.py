@@ -91,6 +91,14 @@ def test_an_unfit_case_is_refused_before_anything_is_written(flags, message, cap
     assert not Path("new").exists()
 
 
+def test_a_grid_where_nothing_gains_gets_no_false_verdict(capsys):
+    case = ring()
+    assert reproduce(case.replace(lines=case.lines.assign(limit_mw=0))) == 0
+    printed = capsys.readouterr().out
+    assert "none gains" in printed
+    assert "undecided: Gains concentrate on few buses." in printed
+
+
 def test_a_file_in_place_of_the_folder_is_left_alone(capsys):
     Path("out").write_text("mine")
     assert main(["reproduce", "--out", "out"]) == 2

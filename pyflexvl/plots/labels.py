@@ -97,8 +97,8 @@ class Labels(Artist):
                 if not free.any():
                     continue
                 covered = (np.abs(spots[:, None] - near) < half).all(axis=2).sum(axis=1)
-                crowded = (apart[:, : len(centres)].max(axis=2) < 3).sum(axis=1)
-                best = np.argmin(np.where(free, covered + 4 * crowded, np.inf))
+                crowded = (4 - apart[:, : len(centres)].max(axis=2)).clip(min=0).sum(axis=1)
+                best = np.argmin(np.where(free, covered + 5 * crowded, np.inf))
                 label.xyann = tuple(offsets[best])
                 label.set_visible(True)
                 if label.arrow_patch is not None:

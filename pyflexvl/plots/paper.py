@@ -28,17 +28,17 @@ from pyflexvl.studies.paper_temporal import TemporalStudy
 _DATA_DIFFER = (
     "The paper used a modified 118-bus case, and random 14-bus profiles and ramp limits, that we "
     "do not have. The bundled cases are the public PGLib grids, with a profile and ramp limits of "
-    "our own on the 14-bus grid, so the printed numbers are not expected to come out. Nothing is "
-    "tuned toward them."
+    "our own on the 14-bus grid, so the printed numbers are not expected to come out on them. "
+    "Nothing is tuned toward them."
 )
 _SETTINGS = (
-    "Every study uses the convention paper, which follows the authors' code. At index 1 every load "
-    "may move by 50%, and each link carries up to 30% of its sending nominal load."
+    "Every study uses the convention “paper”, which follows the authors' code. At index 1 every "
+    "load may move by 50%, and each link carries up to 30% of its sending nominal load."
 )
 
 
 class Reproduction:
-    """Writes each study's files to ``folder`` as it is added, and then the page."""
+    """Writes each study's files to ``folder`` as it is added, with the page so far."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -63,9 +63,9 @@ class Reproduction:
             self._csv(f"{name}_{suffix}", pd.DataFrame(table.rows, columns=header))
         self.studies[name] = study
         self._sections.append(Section(f"{name.title()} study", [about, numbers, findings, *parts]))
+        self._write_page()
 
-    def finish(self) -> Path:
-        """Write the page, and return its path."""
+    def _write_page(self) -> None:
         rows = [
             (name.title(), finding.claim, finding.verdict)
             for name, study in self.studies.items()
@@ -77,12 +77,12 @@ class Reproduction:
         overview = Section("Overview", [verdicts, _DATA_DIFFER, printed()["labels"], _SETTINGS])
         lead = (
             "The case studies of Zhang and Zavala (2023), run afresh. Each verdict is computed "
-            "from this run by the test that its section states."
+            "from this run by a test of ours, which its section states. Figures are numbered as in "
+            "the paper."
         )
         credits = [printed()["credit"], *(study.case.credit for study in self.studies.values())]
         title = "Quantifying space-time load shifting flexibility: a reproduction"
         write_page(self.folder / "index.html", title, lead, [overview, *self._sections], credits)
-        return self.folder / "index.html"
 
     def _csv(self, name: str, table: pd.DataFrame) -> None:
         if "fingerprint" in table.attrs:
@@ -133,13 +133,13 @@ class Reproduction:
             self._network(
                 "spatial_network",
                 study,
-                "The paper's Figure 4: load, generating capacity, and the lines that the nominal "
+                "After Figure 4: load, generating capacity, and the lines that the nominal "
                 "dispatch fills.",
             ),
             self._figure(
                 "spatial_gains",
                 drawn(gains.sorted_gains, gains.SORTED_SIZE, table),
-                "The paper's Figure 5: the gain of each pair, from best to worst.",
+                "After Figure 5: the gain of each pair, from best to worst.",
                 table,
             ),
             best_pairs(case, table),
@@ -147,13 +147,13 @@ class Reproduction:
             self._figure(
                 "spatial_top_links",
                 drawn(top_links, size, case, table, study.clearing, count=TOP),
-                "The paper's Figure 6: the best pairs, and the bus that most of them share.",
+                "After Figure 6: the best pairs, and the bus that most of them share.",
                 _rows(table, 0).head(TOP),
             ),
             self._figure(
                 "spatial_link_map",
                 drawn(link_map, size, case, table),
-                "The paper's Figure 7: all pairs that gain over 20%, and the five busiest buses.",
+                "After Figure 7: all pairs that gain over 20%, and the five busiest buses.",
                 _rows(table, 20),
             ),
             self._region(study),
@@ -170,7 +170,7 @@ class Reproduction:
         canvas.title(right, "Near nominal, without links")
         corners = [r.vertices.assign(links=r is linked, index=r.index) for r in study.regions]
         caption = (
-            "The paper's Figure 3, for the two loads of the best pair: boxes grow until one "
+            "After Figure 3, for the two loads of the best pair: boxes grow until one "
             "touches the edge of the feasible region. All other loads stay at nominal here, so "
             "these indexes are not the grid's."
         )
@@ -185,7 +185,7 @@ class Reproduction:
             "ε = 0, which it reports, is what clearing with the links gives, so both are shown."
         )
         figure = drawn(budgets.budget_curve, budgets.CURVE_SIZE, study.table)
-        caption = "The paper's Figure 8: the gain on the index with no links and no budget."
+        caption = "After Figure 8: the gain on the index with no links and no budget."
         return about, [self._figure("budget_curve", figure, caption, study.table)]
 
     def _temporal(self, study: TemporalStudy) -> tuple[str, Sequence[Part]]:
@@ -196,24 +196,24 @@ class Reproduction:
             "with load. Hours count from 0 here. The paper does not say where its count starts."
         )
         return about, [
-            self._network("temporal_network", study, "The paper's Figure 9a: the network."),
+            self._network("temporal_network", study, "After Figure 9a: the network."),
             self._figure(
                 "temporal_profiles",
                 drawn(grids.profiles, grids.PROFILE_SIZE, case),
-                "The paper's Figure 9b: net load over the day. The table is in MW.",
+                "After Figure 9b: net load over the day. The table is in MW.",
                 case.loads.reset_index(),
             ),
             self._figure(
                 "temporal_gains",
                 drawn(gains.gain_violins, gains.VIOLIN_SIZE, table),
-                "The paper's Figure 10: the pairs that gain at each bus, with their least, median "
+                "After Figure 10: the pairs that gain at each bus, with their least, median "
                 "and greatest gain.",
                 table,
             ),
             self._figure(
                 "temporal_arcs",
                 hours,
-                "The paper's Figure 11: the pairs of hours that gain over 10%. Diamonds end each "
+                "After Figure 11: the pairs of hours that gain over 10%. Diamonds end each "
                 "bus's best pair.",
                 _rows(table, 10),
             ),

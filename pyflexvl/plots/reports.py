@@ -100,7 +100,7 @@ def _limits(result: IndexResult) -> list[Part]:
     caption = _first("Limits that bind at the worst case", rows, len(result.limiting))
     return [
         Picture.of(
-            picture, "The rates hold for small changes, until another worst case takes over."
+            picture, "The rates are for this worst case. As a limit eases, another may take over."
         ),
         Table(caption, ["Limit", "Side", "Index per MW"], rows, left=2),
     ]

@@ -67,7 +67,7 @@ def reproduce(
         for finding in done.findings():
             say(f"  {finding.verdict}: {finding.claim}")
         say()
-    say(f"Figures, data and the page written to {reproduction.finish()}")
+    say(f"Figures and data written to {out}. Open {out / 'index.html'}")
 
 
 def _make_folder(out: Path) -> None:
