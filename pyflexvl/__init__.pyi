@@ -44,6 +44,7 @@ from .studies.crosscheck import crosscheck as crosscheck
 from .studies.index import clear as clear
 from .studies.index import flexibility_index as flexibility_index
 from .studies.index import psi as psi
+from .studies.region import Region as Region
 from .studies.region import feasible_region as feasible_region
 from .studies.siting import Siting as Siting
 from .studies.siting import site as site

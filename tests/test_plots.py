@@ -117,7 +117,9 @@ def test_sorted_gains_counts_the_pairs_over_each_level():
 
 
 def test_the_best_pairs_alone_give_shares_of_all_candidates():
-    text = words(fx.plots.sorted_gains(made_up_sweep(GAINS[:2]), candidates=200))
+    table = made_up_sweep(GAINS[:2])
+    table.attrs["candidates"] = 200
+    text = words(fx.plots.sorted_gains(table))
     assert "The best 2 of 200 pairs" in text
     assert "over 100%: 1 pair (0.5%)" in text
     assert "over 50%" not in text

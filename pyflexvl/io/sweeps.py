@@ -16,7 +16,7 @@ from pyflexvl.io.text import cell, uncell, write_whole
 FORMAT_VERSION = 1
 
 _FIGURES = ["index", "lower", "upper", "gain_percent"]
-_NUMBERS_ABOUT = ["base_index", "share"]
+_NUMBERS_ABOUT = ["base_index", "share", "candidates"]
 _TEXT_ABOUT = ["case", "convention", "uncertainty", "engine", "fingerprint", "version"]
 
 
@@ -54,6 +54,7 @@ def read_sweep(path: str | PathLike[str]) -> pd.DataFrame:
         table[ENDS] = table[ENDS].astype("int64")
         table[_FIGURES] = table[_FIGURES].map(_number)
         table.attrs = {key: _number(about[key].iloc[0]) for key in _NUMBERS_ABOUT}
+        table.attrs["candidates"] = int(table.attrs["candidates"])
     except InputError:
         raise
     except OSError as error:

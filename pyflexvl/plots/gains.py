@@ -24,13 +24,12 @@ def sorted_gains(
     table: pd.DataFrame,
     *,
     levels: Iterable[float] = LEVELS,
-    candidates: int | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """A sweep's gains from best to worst, with the share of pairs over each of ``levels`` percent.
 
-    If the table holds only the best pairs, ``candidates`` is how many there were in all. A pair
-    that has only bounds is drawn as the interval between them.
+    Shares are of all the candidates swept, even if the table holds only the best. A pair that has
+    only bounds is drawn as the interval between them.
 
     >>> import pyflexvl as fx
     >>> case = fx.load_case("paper118")
@@ -38,7 +37,7 @@ def sorted_gains(
     """
     scores, ax = Scores.of(table, []), canvas.axes(ax, SORTED_SIZE)
     rows = scores.rows
-    total = len(rows) if candidates is None else whole(candidates, "candidates", minimum=len(rows))
+    total = max(len(rows), table.attrs.get("candidates", 0))
     which = f"The best {len(rows):,} of " if total > len(rows) else ""
     canvas.title(ax, f"{scores.heading}\n{which}{counted(total, 'pair')} of links".strip())
     if rows.empty:

@@ -111,13 +111,11 @@ def sweep_report(
     table: pd.DataFrame,
     path: str | PathLike[str],
     *,
-    candidates: int | None = None,
     clearing: Clearing | None = None,
     settings: Mapping[str, object] | None = None,
 ) -> None:
     """Write one self-contained page on a sweep, with the paper's figures for this grid.
 
-    If the table holds only the best pairs, ``candidates`` is how many there were in all.
     ``clearing`` and ``settings`` are as for ``index_report``.
 
     >>> import pyflexvl as fx
@@ -128,12 +126,15 @@ def sweep_report(
     scores, about = Scores.of(table, [*ENDS, "status"]), table.attrs
     counts = ", ".join(f"{n:,} {status}" for status, n in table["status"].value_counts().items())
     facts: dict[str, object] = {"Base index": figure(scores.base, ".6f")}
-    facts |= {"Candidate pairs": f"{candidates or len(table):,}", "Pairs reported": counts}
+    facts |= {
+        "Candidate pairs": f"{about.get('candidates', len(table)):,}",
+        "Pairs reported": counts,
+    }
     names = {"share": "Link capacity, as a share of the sending load", "convention": "Convention"}
     names |= {"uncertainty": "Uncertainty set", "engine": "Engine"}
     facts |= {name: about[key] for key, name in names.items() if key in about}
     with canvas.house_style():
-        ranked = drawn(gains.sorted_gains, gains.SORTED_SIZE, table, candidates=candidates)
+        ranked = drawn(gains.sorted_gains, gains.SORTED_SIZE, table)
         sections = [
             Section("Result", [_facts(facts | dict(settings or {})), best_pairs(case, table)]),
             Section("Gains", [Picture.of(ranked, "Each pair added alone, from best to worst.")]),

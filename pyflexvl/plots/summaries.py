@@ -49,7 +49,6 @@ def sweep_summary(
     case: Case,
     table: pd.DataFrame,
     *,
-    candidates: int | None = None,
     figure: Figure | None = None,
 ) -> list[Axes]:
     """``top_links`` (if temporal, ``gain_violins`` and the best ``arcs``), and ``sorted_gains``.
@@ -67,7 +66,7 @@ def sweep_summary(
         arcs(table, best, above=0, ax=panels[1])
     else:
         top_links(case, table, ax=panels[0])
-    sorted_gains(table, candidates=candidates, ax=panels[-1])
+    sorted_gains(table, ax=panels[-1])
     heading = Scores.of(table, []).heading
     for ax in panels[1:]:
         canvas.title(ax, ax.get_title("left").removeprefix(heading).strip())

@@ -103,6 +103,7 @@ def sweep(
     table.attrs = {
         "base_index": base_index,
         "share": float(share),
+        "candidates": len(pairs),
         "case": case.name,
         "convention": scenario.convention,
         "uncertainty": problem.uncertainty.kind,

@@ -109,16 +109,12 @@ def sweep(
     fx.write_sweep(table, out)
     checkpoint.unlink(missing_ok=True)
     _describe(table, out)
-    count = len(candidates)
-    figures.draw(
-        lambda figure: fx.plots.sweep_summary(grid, table, candidates=count, figure=figure)
-    )
+    figures.draw(lambda figure: fx.plots.sweep_summary(grid, table, figure=figure))
     if figures.report is not None:
         fx.plots.sweep_report(
             grid,
             table,
             figures.report,
-            candidates=count,
             clearing=nominal_clearing(grid, options),
             settings=given_flags(pairs, model, uncertainty, top=top, time_limit=time_limit),
         )
