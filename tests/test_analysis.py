@@ -11,6 +11,7 @@ from support import close, library_case, linear_record, linear_system, random_ca
 
 import pyflexvl as fx
 from pyflexvl.engines.highs import build
+from pyflexvl.flexibility.lp import LP
 from pyflexvl.grid.scenario import Scenario
 
 EXCHANGERS = ["heat_exchanger", "heat_exchanger_state"]
@@ -190,8 +191,6 @@ class TestStochasticIndex:
         assert result.feasible.tolist() == [True, False]
 
     def test_a_shortage_of_generation_is_settled_without_an_lp_each(self, monkeypatch):
-        from pyflexvl.flexibility.lp import LP
-
         runs, run = [], LP.run
         monkeypatch.setattr(LP, "run", lambda lp: runs.append(lp) or run(lp))
         loads = np.linspace(-50, 250, 301)

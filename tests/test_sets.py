@@ -2,6 +2,7 @@
 
 import math
 import runpy
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +13,16 @@ from support import close, library_case, linear_record, linear_system, random_ca
 import pyflexvl as fx
 from pyflexvl.engines.highs import build
 from pyflexvl.flexibility import ball, cones, scip
+from pyflexvl.flexibility.affine import RuleSearch
+from pyflexvl.flexibility.box import BoxSearch
+from pyflexvl.flexibility.lp import NEVER, Deadline, OutOfTime
+from pyflexvl.flexibility.reduction import Reduction
+from pyflexvl.flexibility.watch import NO_SIDES
 from pyflexvl.grid.scenario import Scenario
 
 EXCHANGERS = ["heat_exchanger", "heat_exchanger_state"]
 EXCHANGER = linear_record("heat_exchanger")["expected"]
+SQUARE = linear_system("no_affine_rule_is_optimal")
 NORMS = {"l1": 1, "l2": 2, "linf": math.inf}
 
 
@@ -82,12 +89,6 @@ def test_box_where_no_affine_rule_is_optimal(engine):
 
 
 def test_one_affine_rule_proves_only_part_of_that_box():
-    from pyflexvl.flexibility.affine import RuleSearch
-    from pyflexvl.flexibility.box import BoxSearch
-    from pyflexvl.flexibility.lp import NEVER
-    from pyflexvl.flexibility.reduction import Reduction
-    from pyflexvl.flexibility.watch import NO_SIDES
-
     record = linear_record("no_affine_rule_is_optimal")
     search = BoxSearch(Reduction(linear_system(record["name"])), -np.ones(2), np.ones(2), NEVER)
     search.explore()
@@ -162,17 +163,13 @@ def test_sensitivity_is_the_slope_of_the_index(uncertainty):
 class TestWhereOneRuleFallsShort:
     """The feasible set is the square of side 2, and one rule serves a disc of radius 0.707."""
 
-    system = linear_system("no_affine_rule_is_optimal")
-
     @pytest.fixture
     def no_sectors(self, monkeypatch):
         monkeypatch.setattr(ball, "MOST_WORK", 0)
         monkeypatch.setattr(ball, "WORK_BEFORE_SCIP", 0)
 
     def test_sectors_close_the_gap_and_all_are_needed(self):
-        from dataclasses import replace
-
-        result = index(self.system, fx.Ball(2))
+        result = index(SQUARE, fx.Ball(2))
         assert result.index == close(1)
         assert result.verify()
         assert not replace(result.proof, rules=result.proof.rules[1:]).confirms(1 - 1e-6, 1)
@@ -182,14 +179,14 @@ class TestWhereOneRuleFallsShort:
     @pytest.mark.parametrize("p", [2, 3])
     def test_scip_closes_the_gap(self, p, nonnegative):
         pytest.importorskip("pyscipopt")
-        moved = fx.LinearSystem(self.system.A, self.system.E, [1, -1, 0, 0, 2], [0.5, 0.5])
+        moved = fx.LinearSystem(SQUARE.A, SQUARE.E, [1, -1, 0, 0, 2], [0.5, 0.5])
         result = index(moved, fx.Ball(p, nonnegative=nonnegative))
         assert (result.index, result.proof) == (close(1), None)
 
     @pytest.mark.usefixtures("no_sectors")
     def test_without_scip_the_status_is_bounded(self, monkeypatch):
         monkeypatch.setattr(scip, "find_spec", lambda name: None)
-        result = index(self.system, fx.Ball(2))
+        result = index(SQUARE, fx.Ball(2))
         assert (result.status, result.lower, result.upper) == ("bounded", close(0.5**0.5), close(1))
         assert math.isnan(result.index)
         assert result.verify()
@@ -218,6 +215,24 @@ def test_a_program_that_is_too_large_leaves_valid_bounds(monkeypatch):
 def test_a_time_limit_leaves_valid_bounds(uncertainty):
     result = index(library_case("paper118"), uncertainty, time_limit=1e-6)
     assert (result.status, result.lower) == ("bounded", 0)
+    assert result.verify()
+
+
+@pytest.mark.parametrize("uncertainty", [fx.Ball(nonnegative=True), fx.Box(3.0, nonnegative=True)])
+@pytest.mark.parametrize("checks", [5, 15, 40, 90, 150, 220])
+def test_bounds_hold_wherever_time_runs_out(uncertainty, checks, monkeypatch):
+    system = fx.LinearSystem(SQUARE.A, SQUARE.E, [0.4, -0.4, 0, 0, 2], [0.2, 0.2])
+    ticks = iter(range(checks))
+
+    def remaining(_):
+        if next(ticks, None) is None:
+            raise OutOfTime
+        return 1e3
+
+    monkeypatch.setattr(Deadline, "remaining", remaining)
+    result = index(system, uncertainty, time_limit=1e3)
+    exact = 1 if isinstance(uncertainty, fx.Ball) else 1 / 0.6
+    assert result.lower <= exact * (1 + 1e-7) <= result.upper * (1 + 2e-7)
     assert result.verify()
 
 

@@ -26,7 +26,7 @@ MOST_WORK = 3_000_000
 
 WORK_BEFORE_SCIP = 400_000
 _QUICK_ROUNDS, _SLOW_ROUNDS = 8, 60
-_MOST_CONTROLS, _MOST_CELLS = 4000, 40_000_000
+_MOST_CONTROLS, _MOST_CELLS, _MOST_RAYS = 4000, 40_000_000, 500
 
 
 def ball_bounds(reduction: Reduction, shape: Shape, z0: Vector, deadline: Deadline) -> Bounds:
@@ -111,7 +111,7 @@ class _BallSearch:
             self.sectors.try_least_squares(_QUICK_ROUNDS)
             if not self.sectors.try_cones():
                 self.sectors.try_least_squares(_SLOW_ROUNDS)
-        for _, facet in () if self.closed else self.facets.axis_rays():
+        for _, facet in () if self.closed or width > _MOST_RAYS else self.facets.axis_rays():
             if facet is not None and facet.radius < 1.5 * self.facets.upper:
                 self.facets.descend(facet.departure)
 

@@ -10,14 +10,13 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-import clarabel
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from pyflexvl.flexibility.ball_rules import Frame
+from pyflexvl.flexibility.conic import Conic
 from pyflexvl.flexibility.lp import Indices, Vector
-from pyflexvl.flexibility.mix import REWARD
 from pyflexvl.flexibility.norms import norm
 from pyflexvl.flexibility.watch import signs
 
@@ -26,6 +25,9 @@ MOST_ENTRIES = 1_500_000
 
 _MOST_SHARE = 1.01
 """A little past the whole ball, so that a rule which could do more keeps room to spare."""
+
+_ROW_ENTRIES, _POWER_ENTRIES = 150, 20
+"""What a row's cone and a power cone cost, as entries."""
 
 _ENTRIES_PER_SECOND = 200_000
 """A low estimate of the pace of Clarabel's set-up and first step, which cannot be stopped."""
@@ -72,8 +74,8 @@ class ConeProgram:
     """Maximises the share of the frame's ball that a rule serves on ``sides``.
 
     A control answers a column only within ``hops`` rows of it: on a horizon, in the periods
-    nearby. ``complete`` says that every control may answer every column. A group with no column
-    in ``free`` is ``held``: it keeps the responses of ``base``, and only their norm enters.
+    nearby. A group with no column in ``free`` is ``held``: it keeps the responses of ``base``,
+    and only their norm enters.
 
     The variables are the controls, the share, the cones' margins, and then group by group the
     responses and what is shed.
@@ -90,12 +92,22 @@ class ConeProgram:
         # The equalities follow the cones, as rows that must vanish.
         rows = np.concatenate([owners, 2 * frame.equalities])
         flip = sparse.diags_array(signs(rows))
-        self._C, self._V = flip @ frame.C(rows // 2), flip @ frame.V(rows // 2)
+        self._C, self._V = sparse.csr_array(flip @ frame.C(rows // 2)), flip @ frame.V(rows // 2)
         self.held = np.ones(frame.width, dtype=bool)
         self._groups = self._find_groups(hops, free)
         self._base = base * self.held
         self._held_norm = norm(frame.slopes(owners, base)[:, self.held], frame.q)
-        self.complete = all(len(group.controls) == limits.size for group in self._groups)
+
+    def is_complete(self, found: ConeRule | None) -> bool:
+        """Whether more hops would not help: no priced row joins a group to another control."""
+        priced = np.ones(self._C.shape[0], dtype=bool)
+        if found is not None:
+            weights = np.bincount(self._cone_of, found.weights, self._count)
+            priced[: self._count] = weights > 1e-5 * weights.max()
+        return all(
+            np.isin(self._C[group.cones[priced[group.cones]]].indices, group.controls).all()
+            for group in self._groups
+        )
 
     def _find_groups(self, hops: float, free: Any) -> list[_Group]:
         frame, C, V = self.frame, abs(self._C), self._V
@@ -103,7 +115,7 @@ class ConeProgram:
         graph = sparse.block_array([[None, links.T], [links, None]])
         labels = connected_components(graph, directed=False)[1]
         of_column, of_row, of_floor = np.split(labels, [frame.width, frame.width + V.shape[0]])
-        groups, self.entries = [], 0
+        groups, self.entries = [], C.nnz + _ROW_ENTRIES * C.shape[0]
         for label in np.intersect1d(of_column[free], of_row):
             frame.deadline.remaining()
             columns, floors = np.flatnonzero(of_column == label), np.flatnonzero(of_floor == label)
@@ -118,9 +130,9 @@ class ConeProgram:
                 basis = directions[sizes > 1e-12 * sizes[0]].T
             cones = np.flatnonzero(moved | (C @ answers > 0))
             groups.append(_Group(columns, basis, np.flatnonzero(answers), cones, floors))
-            self.entries += (C[:, answers].nnz + (2 if frame.q == 2 else 20) * len(cones)) * len(
-                basis.T
-            )
+            self.entries += (
+                C[:, answers].nnz + (2 if frame.q == 2 else _POWER_ENTRIES) * len(cones)
+            ) * len(basis.T)
             self.entries += frame.floors[floors].nnz * len(cones)
             if self.entries > min(MOST_ENTRIES, _ENTRIES_PER_SECOND * frame.deadline.remaining()):
                 raise TooLarge
@@ -156,7 +168,7 @@ class ConeProgram:
         if not self._groups:
             return None
         entries, owner, costs = self._rows_under_rule()
-        program = _Program(entries.shape[1])
+        program = Conic(entries.shape[1])
         margins = program.picked(size + 1 + np.arange(count))
         limit = sparse.diags_array(signs(self.sides)) @ frame.C(self.sides // 2)
         spent = sparse.hstack([sparse.csr_array((count, size + 1)), sparse.eye_array(count), costs])
@@ -198,76 +210,3 @@ class ConeProgram:
             cones = group.cones[group.cones < self._count]
             shed[np.ix_(cones, group.floors)] = values[sheds].reshape(len(cones), len(group.floors))
         return responses, np.maximum(shed, 0.0)
-
-
-class _Program:
-    """Blocks ``matrix @ x + constant`` that lie in cones."""
-
-    def __init__(self, width: int) -> None:
-        self.width = width
-        self._blocks: list[tuple[Any, Vector]] = []
-        self._cones: list[Any] = []
-
-    def widened(self, matrix: Any) -> Any:
-        rows = sparse.csr_array(matrix)
-        return sparse.csr_array((rows.data, rows.indices, rows.indptr), (rows.shape[0], self.width))
-
-    def picked(self, columns: Any) -> Any:
-        return sparse.eye_array(self.width, format="csr")[columns]
-
-    def _add(self, matrix: Any, constant: Any, cones: list[Any]) -> None:
-        if matrix.shape[0]:
-            self._blocks.append((matrix, np.broadcast_to(constant, matrix.shape[0])))
-            self._cones += cones
-
-    def zero(self, matrix: Any, constant: Any = 0.0) -> None:
-        self._add(matrix, constant, [clarabel.ZeroConeT(matrix.shape[0])])
-
-    def at_least_zero(self, matrix: Any, constant: Any = 0.0) -> None:
-        self._add(matrix, constant, [clarabel.NonnegativeConeT(matrix.shape[0])])
-
-    def norms(self, entries: Any, owner: Indices, margins: Any, q: float) -> None:
-        """The q-norm of the entries that row ``k`` owns is at most ``margins[k]``."""
-        count, length = margins.shape[0], len(owner)
-        if q == 2:
-            order = np.argsort(np.concatenate([np.arange(count), owner]), kind="stable")
-            sizes = 1 + np.bincount(owner, minlength=count)
-            cones = [
-                clarabel.SecondOrderConeT(n) if n > 1 else clarabel.NonnegativeConeT(1)
-                for n in sizes.tolist()
-            ]
-            self._add(sparse.vstack([margins, entries], format="csr")[order], 0.0, cones)
-        elif math.isinf(q):
-            both = [margins, margins[owner] - entries, margins[owner] + entries]
-            self.at_least_zero(sparse.vstack(both))
-        else:
-            # |entry| <= part^(1/q) margin^(1 - 1/q), where a margin's parts add up to it.
-            self.width += length
-            parts = self.picked(np.arange(self.width - length, self.width))
-            margins, entries = self.widened(margins), self.widened(entries)
-            totals = sparse.csr_array(
-                (np.ones(length), (owner, np.arange(length))), (count, length)
-            )
-            self.at_least_zero(margins - totals @ parts)
-            triples = sparse.vstack([parts, margins[owner], entries], format="csr")
-            order = np.arange(3 * length).reshape(3, length).T.ravel()
-            self._add(triples[order], 0.0, [clarabel.PowerConeT(1 / q)] * length)
-
-    def maximise(self, column: int, seconds: float) -> tuple[Vector, Vector]:
-        """The variables and the blocks' duals. Whatever the status, the caller checks them."""
-        settings = clarabel.DefaultSettings()
-        settings.verbose, settings.time_limit, settings.max_threads = False, seconds, 1
-        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-10
-        settings.direct_solve_method = "qdldl"
-        # Its bumps to small pivots cost the last digits here.
-        settings.dynamic_regularization_enable = False
-        matrix = sparse.vstack([self.widened(block) for block, _ in self._blocks])
-        found = clarabel.DefaultSolver(
-            sparse.csc_matrix((self.width, self.width)),
-            -REWARD * (np.arange(self.width) == column),
-            sparse.csc_matrix(-matrix),
-            np.concatenate([constant for _, constant in self._blocks]),
-            self._cones,
-            settings,
-        ).solve()
-        return np.array(found.x), np.array(found.z)

@@ -129,15 +129,18 @@ class Proof:
         if not self.shape.is_box:
             sectors = [rule.normals().toarray() for rule in self.rules]
             return _covers_space(sectors) and all(self._serves_ball(r, radius) for r in self.rules)
-        # The feasible set is convex, so rules need only reach the vertices.
+        return self._covers_box(radius) and all(r.holds(self.system, math.inf) for r in self.rules)
+
+    def _covers_box(self, radius: float) -> bool:
+        """The feasible set is convex, so rules need only reach the vertices of a box around it."""
         boxes = [Shape(rule.factor, rule.shift).ends() for rule in self.rules]
+        lows, highs = zip(*boxes, strict=True)
+        around = np.min(lows, axis=0), np.max(highs, axis=0)
         low, high = self.shape.ends(radius)
         if self.shape.floor is not None:
             # A floor does not shrink with the radius, so it has an allowance of its own.
             low = np.maximum(low, self.shape.floor * (1 - 2 * _SLACK))
-        return _covers_vertices(low, high, boxes) and all(
-            rule.holds(self.system, math.inf) for rule in self.rules
-        )
+        return _covers_vertices(low, high, [around]) and _covers_vertices(*around, boxes)
 
     def _serves_ball(self, rule: Rule, radius: float) -> bool:
         """A rule has the ball's own axes; for the 1-norm, it may list both ends of each."""

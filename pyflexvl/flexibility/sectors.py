@@ -48,7 +48,7 @@ class SectorSearch:
         self.sectors = [Sector(np.empty((0, facets.shape.factor.shape[1])))]
         self.sides: Indices = NO_SIDES
         self.work = 0
-        self._hops: float = 0
+        self._hops = list(_HOPS)
 
     @property
     def lower(self) -> float:
@@ -84,14 +84,10 @@ class SectorSearch:
                 self.facets.towards(slope)
 
     def try_cones(self) -> bool:
-        """The best rule for the whole ball, with more and more hops. False if it is too large."""
+        """The best rule for the whole ball. False if it is too large."""
         self._watch(np.flatnonzero(np.repeat(self.facets.limits.explicit, 2)))
         try:
-            for hops in _HOPS:
-                complete = self._improve(self.sectors[0], hops)
-                self._hops = hops
-                if complete:
-                    break
+            self._widen(self.sectors[0])
         except TooLarge:
             return False
         return True
@@ -108,7 +104,18 @@ class SectorSearch:
                 self.sectors.remove(weakest)
                 self.sectors += halves
                 for half in halves:
-                    self._improve(half, self._hops)
+                    self._widen(half)
+
+    def _widen(self, sector: Sector) -> None:
+        """Improve with more and more hops, while they may help and the program is small enough."""
+        for step, hops in enumerate(self._hops):
+            try:
+                if self._improve(sector, hops):
+                    return
+            except TooLarge:
+                if not step:
+                    raise
+                del self._hops[step:]
 
     def _improve(self, sector: Sector, hops: float) -> bool:
         """Solve, adding sides as they break and freeing columns as they come under pressure.
@@ -128,7 +135,7 @@ class SectorSearch:
             self.work += max(program.entries, _LEAST_WORK)
             found = program.solve()
             if found is None:
-                return program.complete
+                return program.is_complete(None)
             trial = frame.trial(found.responses, found.sides, found.shed)
             per_radius = trial.responses / frame.scale
             sector.keep(frame.prove(trial, found.sides[found.weights > 1e-6 * found.weights.max()]))
@@ -149,7 +156,7 @@ class SectorSearch:
             worst = np.argsort(-passed)[: max(30, len(self.sides) // 3)]
             grown = self._watch(worst[passed[worst] > 0])
             if not (grown or pressed.any() or facets.upper < frame.scale):
-                return program.complete
+                return program.is_complete(found)
         return True
 
 
