@@ -37,6 +37,7 @@ def test_kkt_equals_auto(record, engine):
 @pytest.mark.parametrize(
     "record", reference("matpower_convention")["records"], ids=lambda r: r["case"]
 )
+@pytest.mark.filterwarnings("ignore:.*the model leaves out:pyflexvl.errors.DataWarning")
 def test_matpower_convention(record, engine):
     name = record["case"]
     if record["package"] == "matpower":

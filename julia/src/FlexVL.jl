@@ -29,6 +29,7 @@ export market_model, clear, sweep
 include("errors.jl")
 
 include("solve/run.jl")
+include("solve/expressions.jl")
 include("solve/lp.jl")
 
 include("flexibility/marks.jl")
@@ -45,6 +46,7 @@ include("flexibility/pricing.jl")
 include("flexibility/master.jl")
 include("flexibility/affine.jl")
 include("flexibility/box.jl")
+include("flexibility/cones.jl")
 include("flexibility/ball.jl")
 include("flexibility/floor.jl")
 include("flexibility/kkt.jl")
@@ -60,11 +62,14 @@ include("grid/read.jl")
 include("market/network.jl")
 include("market/offers.jl")
 include("market/model.jl")
+include("market/variables.jl")
+include("market/constraints.jl")
 include("market/providers.jl")
 include("market/clearing.jl")
 include("market/sweep.jl")
 
-include("bridge.jl")
-include("precompile.jl")
+include("bridge/requests.jl")
+include("bridge/replies.jl")
+include("bridge/precompile.jl")
 
 end

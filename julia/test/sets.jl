@@ -36,6 +36,9 @@ end
     @test is_proved(first, 3.600360036) && near(first.confidence, 0.537216673)
     @test Set(limit.reference for limit in first.limiting) == Set(model[:row][[2, 5]])
     @test is_proved(second, 9.59087785934)
+    # No single affine rule reaches this one, so the ellipsoid has to be split.
+    correlated = fill(5.0, 4, 4) + 6.11I
+    @test is_proved(flexibility_index(model, Ellipsoid(correlated)), 4.67145932378)
     found = stochastic_index(model, V; samples = 4000, level = 0.999)
     @test found.lower < 0.97 < found.upper < 0.99
     @test found == stochastic_index(model, V; samples = 4000, level = 0.999)

@@ -79,7 +79,7 @@ function deepest_point(region::Region, most::Float64)
     names = String[label(region.system, k).name for k in unique(priced)]
     if outcome == :infeasible || value(depth) < -TOLERANCE
         cause = isempty(names) ? "the equalities" : listing(names)
-        message = "There is no centre: no value of the uncertain quantities is feasible. Relax $cause."
+        message = "There is no centre: no value of the quantities is feasible. Relax $cause."
         throw(InfeasibleError(message, [], names))
     end
     return Float64[value(x) for x in v], value(depth), names
@@ -117,8 +117,8 @@ function analytic_centre(region::Region)
     (; G, H), (v, depth, names) = region.form, deepest_point(region, 1.0e3)
     depth > TOLERANCE ||
         refuse(
-            "There is no analytic centre: the feasible set has no interior, since these limits never " *
-                "have slack: $(listing(names)). Relax them, or ask for the feasible centre.",
+            "There is no analytic centre: the feasible set has no interior, since these " *
+                "limits never have slack: $(listing(names)). Relax them, or use the feasible one.",
         )
     has_endless_slack(region) && unbounded_region("analytic")
     isempty(region.form.g) || (v = barrier_minimum(region.form, v, floored(region), region.run))

@@ -15,14 +15,14 @@ function close_floored!(search::Search)
     isinf(search.worst.radius) && close_endless!(search)
     while !is_closed(search) && isfinite(search.worst.radius)
         radius = search.worst.radius
-        try_floored!(search, radius)
+        try_floored!(search, radius, true)
         search.worst.radius < radius * (1 - CLOSE) || break
     end
     ceiling = search.worst.radius
     for _ in 1:BISECTIONS
         (is_closed(search) || isinf(ceiling)) && break
         radius = (search.lower + min(ceiling, search.worst.radius)) / 2
-        try_floored!(search, radius) || (ceiling = radius)
+        try_floored!(search, radius, false) || (ceiling = radius)
     end
     return
 end
@@ -52,16 +52,13 @@ function close_endless!(search::Search)
 end
 
 "Whether the set at `radius` was proved feasible."
-function try_floored!(search::Search, radius::Float64)
+function try_floored!(search::Search, radius::Float64, may_split::Bool)
     proved(share) = share >= 1 - CLOSE && raise!(search, radius * min(share, 1.0))
     if is_box(search.shape)
-        proved(try_box!(
-            search,
-            max.(radius * search.low, search.shape.floor),
-            radius * search.high,
-        ))
+        low = max.(radius * search.low, search.shape.floor)
+        proved(try_box!(search, low, radius * search.high))
     else
-        try_ball!(proved, search, Watch(search.reduction), radius)
+        try_ball!(proved, search, Watch(search.reduction), radius, may_split)
     end
     return search.lower >= radius * (1 - 2CLOSE)
 end

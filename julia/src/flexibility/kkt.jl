@@ -90,8 +90,8 @@ function big_m(search::Search, form, width::Vector{Float64}, cap::Float64)
         @objective(model, Min, row)
         solve!(model, search.run) == :optimal ||
             refuse(
-                "The slack of $(label(search.reduction.system, k).name) has no bound, so the method " *
-                    "kkt has no big-M for it. Bound the variables, or use the method auto.",
+                "The slack of $(label(search.reduction.system, k).name) has no bound, so the " *
+                    "method kkt has no big-M for it. Bound the variables, or use auto.",
             )
         return (side - objective_value(model)) * (1 + 1.0e-6) + 1.0e-6
     end

@@ -41,9 +41,8 @@ function set_load!(mix::MixLP, k::Int, load::Load)
     return mix
 end
 
-function optimise!(mix::MixLP, expected = (:optimal,))
-    outcome = solve!(mix.lp, expected)
-    outcome in expected && return outcome
+function optimise!(mix::MixLP)
+    solve!(mix.lp) == :optimal && return
     return throw(SolverError(
         "The nominal point is feasible only to within rounding. Relax the limit that it " *
             "touches (a budget of epsilon 0, say) by a little.",
@@ -75,7 +74,8 @@ function uncapped_total!(mix::MixLP)
     watch!(mix, every_side(1:limit_count(mix.watch.reduction)))
     columns = load_column(mix, eachindex(mix.loads))
     foreach(column -> set_range!(mix.lp, column, 0.0, Inf), columns)
-    bounded = optimise!(mix, (:optimal, :unbounded)) == :optimal
+    # This LP has just had a solution, so a solver that cannot tell which means unbounded.
+    bounded = solve!(mix.lp, (:optimal, :unbounded)) == :optimal
     return bounded ? sum(primal(mix.lp, columns)) : Inf
 end
 

@@ -144,8 +144,8 @@ function floor_of(set, nominal, moving)
     negative = findall(moving .& (nominal .< 0))
     isempty(negative) ||
         refuse(
-            "The set is cut to nonnegative values, but uncertain variable $(listing(negative)) is " *
-                "negative at nominal. Hold it still, or drop the cut.",
+            "The set is cut to nonnegative values, but uncertain variable $(listing(negative)) " *
+                "is negative at nominal. Hold it still, or drop the cut.",
         )
     return -abs.(nominal)
 end

@@ -39,8 +39,8 @@ function feasible(model::Model, points::AbstractMatrix; options...)
     nominal = reduction.system.nominal
     size(points, 1) == length(nominal) && all(isfinite, points) ||
         refuse(
-            "The points need finite values, in a row for each of the $(length(nominal)) uncertain " *
-                "variables and a column for each point.",
+            "The points need finite values, in a row for each of the $(length(nominal)) " *
+                "uncertain variables and a column for each point.",
         )
     problem = PointLP(controls_lp(reduction, run), Watch(reduction))
     add_column!(problem.lp, 0.0, 0.0, 0.0) # Solvers refuse a model with no column.

@@ -162,9 +162,7 @@ end
 "The position of a load in `case.loads`."
 function node(case::Case, bus::Int, period::Int)
     0 <= period < period_count(case) ||
-        refuse(
-            "Case $(case.name) has no period $period. Its periods are 0 to $(period_count(case) - 1).",
-        )
+        refuse("Case $(case.name) has no period $period. Use 0 to $(period_count(case) - 1).")
     return bus_position(case, bus) + period * length(case.buses)
 end
 

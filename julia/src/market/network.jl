@@ -33,8 +33,8 @@ function Network(case::Case, convention::Symbol)
     for l in findall(tie .& (shift .!= 0))
         leader!(groups, from[l]) in looped &&
             refuse(
-                "Line $(number_of(lines[l], l)) shifts phase among looped lines of zero reactance, " *
-                    "so its flow is not defined. Give it a reactance.",
+                "Line $(number_of(lines[l], l)) shifts phase among looped lines of zero " *
+                    "reactance, so its flow is not defined. Give it a reactance.",
             )
     end
     foreach(l -> merge_groups!(groups, from[l], to[l]), findall(!=(0), susceptance))

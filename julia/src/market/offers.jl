@@ -94,6 +94,6 @@ end
 function not_convex(number::Int)
     return refuse(
         "Generator $number has a cost curve that is not convex: its price falls as output rises. " *
-            "Clearing and budgets need convex costs. Correct the curve, or use the convention 'paper'.",
+            "Clearing and budgets need convex costs. Correct it, or use the convention 'paper'.",
     )
 end

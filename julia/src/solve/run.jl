@@ -113,6 +113,7 @@ end
 function outcome_of(status::MOI.TerminationStatusCode)
     status in (MOI.OPTIMAL, MOI.LOCALLY_SOLVED, MOI.ALMOST_OPTIMAL) && return :optimal
     status in (MOI.INFEASIBLE, MOI.ALMOST_INFEASIBLE) && return :infeasible
+    status == MOI.INFEASIBLE_OR_UNBOUNDED && return :infeasible
     status in (MOI.DUAL_INFEASIBLE, MOI.ALMOST_DUAL_INFEASIBLE) && return :unbounded
     return status == MOI.TIME_LIMIT ? :time : :failed
 end
@@ -129,7 +130,14 @@ end
 function attempt!(model::Model, run::Run)
     limit_time!(backend(model), run)
     while_polling(() -> optimize!(model), unsafe_backend(model), run)
-    return outcome_of(termination_status(model))
+    status = termination_status(model)
+    if status == MOI.INFEASIBLE_OR_UNBOUNDED && objective_sense(model) != FEASIBILITY_SENSE
+        # Some presolvers do not say which, and a solve with no objective does.
+        set_objective_sense(model, FEASIBILITY_SENSE)
+        outcome = attempt!(model, run)
+        return outcome == :optimal ? :unbounded : outcome
+    end
+    return outcome_of(status)
 end
 
 "As `attempt!`, but running out of time and a failure of the solver are thrown."
@@ -167,23 +175,4 @@ function while_polling(work, optimizer::HiGHS.Optimizer, run::Run)
     work()
     stop[] === nothing || throw(stop[])
     return
-end
-
-"The narrowest kind of set that says `lower <= ⋅ <= upper`."
-function range_set(lower::Float64, upper::Float64)
-    lower == upper && return MOI.EqualTo(upper)
-    isinf(lower) && return MOI.LessThan(upper)
-    return isinf(upper) ? MOI.GreaterThan(lower) : MOI.Interval(lower, upper)
-end
-
-"Empty expressions, each its own object, which those of `zeros` are not."
-blank_rows(size::Int...) = AffExpr[zero(AffExpr) for _ in CartesianIndices(size)]
-
-"The rows of `matrix * x`, as JuMP expressions."
-function row_expressions(matrix::SparseMatrixCSC, x::Vector{VariableRef})
-    rows = blank_rows(size(matrix, 1))
-    for j in eachindex(x), k in nzrange(matrix, j)
-        add_to_expression!(rows[rowvals(matrix)[k]], nonzeros(matrix)[k], x[j])
-    end
-    return rows
 end

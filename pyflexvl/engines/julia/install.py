@@ -43,12 +43,19 @@ def locate(bundle: Path, install: bool) -> dict[str, str] | None:
     """juliacall's options for the resolved project."""
     import juliapkg
 
-    if not install and not os.path.isdir(os.environ["PYTHON_JULIAPKG_PROJECT"]):
-        return None
-    wanted = tomllib.loads((bundle / "Project.toml").read_text(encoding="utf-8"))
-    juliapkg.require_julia(wanted["compat"]["julia"])
-    for name, uuid in wanted["deps"].items():
-        juliapkg.add(name, uuid, version=wanted["compat"][name])
+    environment = tomllib.loads((bundle / "Project.toml").read_text(encoding="utf-8"))
+    wanted = {
+        name: {"uuid": uuid, "version": environment["compat"][name]}
+        for name, uuid in environment["deps"].items()
+    }
+    # juliapkg rewrites its list outside its lock, so processes that start together leave it be.
+    listed = Path(os.environ["PYTHON_JULIAPKG_PROJECT"], "pyjuliapkg", "juliapkg.json")
+    known = json.loads(listed.read_bytes()).get("packages", {}) if listed.is_file() else {}
+    if any(known.get(name) != entry for name, entry in wanted.items()):
+        if not install:
+            return None
+        juliapkg.require_julia(environment["compat"]["julia"])
+        juliapkg.add([juliapkg.PkgSpec(name, **entry) for name, entry in wanted.items()])
     if not juliapkg.resolve(dry_run=not install):
         return None
     return {

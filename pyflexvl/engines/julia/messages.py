@@ -1,4 +1,4 @@
-"""The requests that go to Julia, and its replies. julia/src/bridge.jl is the other end."""
+"""The requests that go to Julia, and its replies. julia/src/bridge/ is the other end."""
 
 from __future__ import annotations
 
@@ -43,7 +43,8 @@ def links_text(links: Iterable[Link]) -> str:
 
 
 def links_from(text: str) -> list[Link]:
-    return [Link(*row) for row in floats(text).reshape(-1, 6).tolist()]
+    rows: list[Any] = floats(text).reshape(-1, 6).tolist()
+    return [Link(*row) for row in rows]
 
 
 def _matrix(matrix: Any) -> Record:

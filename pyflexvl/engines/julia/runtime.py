@@ -6,7 +6,7 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from pyflexvl.engines.julia import environment
@@ -86,14 +86,30 @@ def _defaults(settings: dict[str, str]) -> Iterator[None]:
             del os.environ[name]
 
 
+@contextmanager
+def _blocking_streams() -> Iterator[None]:
+    """Julia makes piped standard streams non-blocking, at which Python loses input and output."""
+    blocking = []
+    for stream in range(3) if os.name == "posix" else ():
+        with suppress(OSError):
+            blocking += [stream] if os.get_blocking(stream) else []
+    try:
+        yield
+    finally:
+        for stream in blocking:
+            os.set_blocking(stream, True)
+
+
 def _embed(settings: dict[str, str]) -> Ask:
     threads = environment.option("threads") or os.environ.get("JULIA_NUM_THREADS") or "1"
     if threads != "1":
         # Several threads crash at the first garbage collection unless Julia gets its signals.
         settings = settings | {"PYTHON_JULIACALL_HANDLE_SIGNALS": "yes"}
-    quiet = {"PYTHON_JULIACALL_AUTOLOAD_IPYTHON_EXTENSION": "no"}
+    off = {
+        f"PYTHON_JULIACALL_{name}": "no" for name in ("AUTOLOAD_IPYTHON_EXTENSION", "STARTUP_FILE")
+    }
     try:
-        with _defaults(settings | quiet | {"PYTHON_JULIACALL_STARTUP_FILE": "no"}):
+        with _defaults(settings | off), _blocking_streams():
             import juliacall
         serve = juliacall.Main.seval(_LOAD)(str(environment.package_folder()))
     except Exception as error:

@@ -5,7 +5,8 @@ const WARM_UP_CASE = """
  "buses": {"columns": ["bus", "load_mw"], "rows": [[1, 0.0], [2, 40.0], [3, 60.0]]},
  "loads": {"columns": ["period", 1, 2, 3], "rows": [[0, 0.0, 40.0, 60.0], [1, 0.0, 45.0, 70.0]]},
  "generators": {"columns": ["generator", "bus", "pmax", "ramp_up", "cost", "cost_points"], "rows": [
-  [1, 1, 200.0, 60.0, [0.0, 10.0, 0.01], []], [2, 2, 50.0, "inf", [], [[0.0, 0.0], [50.0, 900.0]]]]},
+  [1, 1, 200.0, 60.0, [0.0, 10.0, 0.01], []],
+  [2, 2, 50.0, "inf", [], [[0.0, 0.0], [50.0, 900.0]]]]},
  "lines": {"columns": ["line", "from_bus", "to_bus", "x", "limit_mw"], "rows": [
   [1, 1, 2, 0.1, 90.0], [2, 1, 3, 0.1, 70.0], [3, 2, 3, 0.1, 40.0]]}}
 """
@@ -70,6 +71,7 @@ function warm_up_requests()
         (; task, scenario, shape = shape(half, "inf", -1.0), method),
         (; task, scenario, shape = shape(half, "2.0"), method),
         (; task, system, shape = shape([1, 1], "inf"), method),
+        (; task, system, shape = shape([1, 2], "2.0"), method),
         (; task, system = (; system..., nominal = packed([5, 0])), shape = shape(
             [1, 1],
             "inf",

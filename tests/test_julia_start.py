@@ -1,0 +1,166 @@
+"""How Julia is found and started, each time in a process of its own; and its package's tests."""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import tomllib
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from support import close, two_buses
+
+import pyflexvl as fx
+from pyflexvl.engines.julia import environment
+
+INDEX = ["-m", "pyflexvl", "index", "paper14", "--engine", "julia", "--json"]
+
+
+def python(arguments, variables):
+    return subprocess.run(
+        [sys.executable, *arguments], env=variables, capture_output=True, text=True, timeout=900
+    )
+
+
+def without_julia_settings():
+    prefixes = ("PYTHON_JULIACALL", "PYTHON_JULIAPKG")
+    return {name: value for name, value in os.environ.items() if not name.startswith(prefixes)}
+
+
+@pytest.fixture
+def server():
+    """A loopback port that refuses connections until it listens, and never answers."""
+    with socket.socket() as port:
+        port.bind(("127.0.0.1", 0))
+        yield port
+
+
+@pytest.fixture
+def bare(tmp_path, server):
+    """A machine with no Julia, all of whose requests go to ``server``."""
+    variables = {k: v for k, v in without_julia_settings().items() if "proxy" not in k.lower()}
+    return variables | {
+        "PATH": str(tmp_path),
+        "JULIA_DEPOT_PATH": str(tmp_path / "depot"),
+        "https_proxy": f"http://127.0.0.1:{server.getsockname()[1]}",
+    }
+
+
+@pytest.mark.parametrize(
+    ("network", "reason"),
+    [("offline", "could not find Julia"), ("refusing", "refused"), ("silent", "did not answer")],
+)
+def test_no_julia_and_no_network(bare, server, network, reason):
+    if network == "silent":
+        server.listen()
+    done = python(
+        INDEX, bare | {"PYTHON_JULIAPKG_OFFLINE": "yes" if network == "offline" else "no"}
+    )
+    notice, error = done.stderr.splitlines()
+    assert (done.returncode, done.stdout) == (4, "")
+    assert notice.startswith("Setting up Julia")
+    assert reason in error
+    assert "PYTHON_JULIACALL_EXE" in error
+
+
+def test_doctor_installs_nothing_unless_asked(bare, tmp_path):
+    done = python(["-m", "pyflexvl", "doctor", "--json"], bare)
+    engines = json.loads(done.stdout)["engines"]
+    assert (done.returncode, engines["highs"]["available"]) == (0, True)
+    assert "not set up" in engines["julia"]["problem"]
+    assert not (tmp_path / "depot").exists()
+
+
+def test_a_wrong_executable(bare, tmp_path):
+    wrong = {"PYTHON_JULIACALL_EXE": "nowhere", "PYTHON_JULIACALL_PROJECT": str(tmp_path)}
+    done = python(INDEX, bare | wrong)
+    assert done.returncode == 4
+    assert "executable not found" in done.stderr
+    assert "Traceback" not in done.stderr
+
+
+def test_other_users_of_juliacall_are_not_given_jump():
+    from juliapkg.deps import find_requirements
+
+    assert "JuMP" not in {package.name for package in find_requirements()[1]}
+
+
+def test_the_environment_holds_what_the_package_needs():
+    from juliapkg.compat import Compat, Version
+
+    outer, inner = (
+        tomllib.loads((folder / "Project.toml").read_text())
+        for folder in (environment.bundle(), environment.package_folder())
+    )
+    standard = {"Base64", "LinearAlgebra", "Random", "SparseArrays"}
+    assert outer["deps"].keys() - {"PythonCall"} == inner["deps"].keys() - standard
+    for name in outer["deps"].keys() - {"PythonCall"}:
+        assert all(outer[table][name] == inner[table][name] for table in ("deps", "compat"))
+    allowed = Compat.parse(outer["compat"]["HiGHS_jll"])
+    assert [Version(1, minor, 1) in allowed for minor in (14, 15, 16)] == [True, False, True]
+
+
+@pytest.fixture(scope="module")
+def installed(julia):
+    """The executable and the project of the Julia that the other tests use."""
+    found = environment.settings(install=False)
+    executable = found.get("PYTHON_JULIACALL_EXE") or environment.option("exe")
+    return executable, fx.JuliaEngine().versions()["project"]
+
+
+def test_first_use_goes_through_juliapkg(installed, tmp_path):
+    """Offline, juliapkg takes a project as it stands. Several threads run, and collect garbage."""
+    executable, project = installed
+    for name in ("Project.toml", "Manifest.toml"):
+        shutil.copy(os.path.join(project, name), tmp_path)
+    variables = without_julia_settings() | {
+        "PYTHON_JULIAPKG_EXE": executable,
+        "PYTHON_JULIAPKG_PROJECT": str(tmp_path),
+        "PYTHON_JULIAPKG_OFFLINE": "yes",
+        "JULIA_NUM_THREADS": "2",
+    }
+    script = """
+import os, sys, pyflexvl as fx
+print(fx.flexibility_index(fx.load_case("paper14"), engine="julia").index)
+assert os.get_blocking(1) and os.get_blocking(2)
+sys.modules["juliacall"].Main.seval("Threads.@threads for _ in 1:4; GC.gc(); end")
+"""
+    done = python(["-W", "error::UserWarning", "-c", script], variables)
+    assert done.returncode == 0, done.stderr
+    assert float(done.stdout) == close(0.058466316)
+    assert done.stderr.startswith("Setting up Julia")
+    wanted = json.loads((tmp_path / "pyjuliapkg" / "juliapkg.json").read_text())["packages"]
+    assert {"JuMP", "HiGHS", "HiGHS_jll"} <= wanted.keys()
+    ready = "from pyflexvl.engines.julia import environment; environment.settings(install=False)"
+    again = python(["-c", ready], variables)
+    assert (again.returncode, again.stderr) == (0, "")
+
+
+def test_worker_threads_are_served_by_another_process(julia):
+    def index(load):
+        return fx.flexibility_index(two_buses(load), engine="julia").index
+
+    def best_pair():
+        return fx.sweep(two_buses(), [(1, 2)], engine="julia")["index"][0]
+
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(index, [80.0, 90.0])) == close([0.5, 10 / 45])
+        assert pool.submit(best_pair).result() == close(1.1)
+        with pytest.raises(fx.InfeasibleError):
+            pool.submit(index, 120.0).result()
+    assert index(80.0) == close(0.5)
+
+
+def test_the_julia_package(installed):
+    executable, project = installed
+    folder = environment.package_folder()
+    path = os.pathsep.join([project, "@stdlib", str(folder)])
+    done = subprocess.run(
+        [executable, "--startup-file=no", "-O0", str(folder / "test" / "runtests.jl")],
+        env=os.environ | {"JULIA_LOAD_PATH": path},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
