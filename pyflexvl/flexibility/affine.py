@@ -9,15 +9,15 @@ multipliers are the optimal duals if the bounds do meet; this usually ends in a 
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from pyflexvl.flexibility.face import AffineRule, Face
 from pyflexvl.flexibility.lp import Deadline, Indices, Vector
-from pyflexvl.flexibility.master import AffineRule, Face, Master
-from pyflexvl.flexibility.mix import MixLP
-from pyflexvl.flexibility.pricing import Pricer
+from pyflexvl.flexibility.master import Master
+from pyflexvl.flexibility.mix import Mix, MixLP
+from pyflexvl.flexibility.pricing import Pricer, shared_responses
 from pyflexvl.flexibility.reduction import dense
 from pyflexvl.flexibility.vertices import VertexSearch
 from pyflexvl.flexibility.watch import priced_sides
@@ -29,6 +29,8 @@ _MOST_BLOCKS = 400
 _GUIDE_WEIGHT = 1000.0
 _FAIR_PROGRESS = 0.1
 _EAGER_CONTROLS = 2000
+_FAR = 0.9
+_MOST_IDLE_ROUNDS = 200
 
 
 class RuleSearch:
@@ -56,7 +58,7 @@ class RuleSearch:
 
     def _blocks(self) -> Indices:
         """Parameters that the worst vertex prices alike mix their responses together."""
-        prices = self.vertices.worst.prices[self.face.free]
+        prices = self.vertices.worst.prices @ self.face.axes
         order = np.argsort(np.round(prices / (np.abs(prices).max(initial=0) or 1), 9), stable=True)
         blocks = np.empty(len(order), dtype=np.int64)
         blocks[order] = np.arange(len(order)) * min(_MOST_BLOCKS, len(order)) // max(len(order), 1)
@@ -79,25 +81,45 @@ class RuleSearch:
         if seed is not None:
             self.master.offer(seed)
             self._settle()
-        guided, done = True, 0
-        while not self.closed and done < rounds:
+        elif (even := shared_responses(self.face, movable, self.deadline)) is not None:
+            self.master.offer(even)
+            self._rebase(even, self.face.load(even, self.deadline))
+        guided, relieving, done, idle = True, True, 0, 0
+        while not self.closed and done < rounds and idle < _MOST_IDLE_ROUNDS:
             done += 1
             upper, before = self.vertices.worst.alpha, self.master.alpha
-            watched = len(self.master.sides)
+            watched, fair = len(self.master.sides), before + _FAIR_PROGRESS * (upper - before)
             saving = self.master.offer(self._respond(guided, movable))
             ceiling = before / (1 - saving) if saving < 1 else math.inf
             self._settle()
+            if guided and relieving and self.master.alpha < min(fair, _FAR * upper):
+                self._relieve(movable)
+                relieving = self.master.alpha >= fair
             if self.closed:
                 break
             self._learn()
+            idle = idle + 1 if self.master.alpha <= before else 0
             if self.vertices.worst.alpha < upper or len(self.master.sides) > watched:
-                guided = True
+                guided = relieving = True
             elif not guided and self._hopeless(ceiling, saving):
                 break
-            elif self.master.alpha - before < _FAIR_PROGRESS * (upper - before):
+            elif self.master.alpha < fair:
                 guided = not guided
                 self._jitter = self._jitter * 0.4 if self._jitter > 1e-3 else 1.0
         return self.closed
+
+    def _relieve(self, movable: int) -> None:
+        """Far from the target, the duals price one bottleneck a round. Price them all instead."""
+        fines = 0.01 * np.minimum(self._scarcity, 10.0)
+        last, stalls = math.inf, 0
+        while stalls < 2:
+            short = self.master.shortfall(self.vertices.worst.alpha, fines)
+            if short <= 1e-9:
+                break
+            stalls, last = stalls + (short > (1 - _FAIR_PROGRESS) * last), min(last, short)
+            self._steer(self.master.weights, memory=0.0)
+            self.master.offer(self._respond(True, movable))
+        self._settle()
 
     def _hopeless(self, ceiling: float, saving: float) -> bool:
         """No rule reaches the target, and most of what can be gained has been."""
@@ -110,9 +132,7 @@ class RuleSearch:
         rows = rows[(rows < bounds.start) | (rows >= bounds.stop)]
         pricer = self._pricer
         if pricer is None or (len(pricer.rows), pricer.movable) != (len(rows), movable):
-            pricer = self._pricer = Pricer(
-                self.limits, rows, self.face.free, movable, self.deadline
-            )
+            pricer = self._pricer = Pricer(self.face, rows, movable, self.deadline)
         if guided:
             firm = np.maximum(_GUIDE_WEIGHT * _normalised(self._guide()) + self._pressure, 0.0)
             return pricer.respond(firm, self._spread * self._scarcity, self._shuffle)
@@ -131,13 +151,18 @@ class RuleSearch:
                 self._keep(rule)
                 return
             # The responses may be sound, and only the base point at fault.
-            self._check.replace(0, rule.load)
-            mix = self._check.solve()
-            if math.isfinite(mix.total):
-                self._keep(replace(rule, alpha=mix.total, z=mix.z))
-                if mix.total >= rule.alpha * (1 - CLOSE / 10):
-                    return
+            mix = self._rebase(rule.responses, rule.load)
+            if rule.alpha * (1 - CLOSE / 10) <= mix.total < math.inf:
+                return
             self.master.watch(np.concatenate([broken, priced_sides(mix.multipliers)]))
+
+    def _rebase(self, responses: Any, load: Vector) -> Mix:
+        """Keep the rule of these responses with the base point that suits them best."""
+        self._check.replace(0, load)
+        mix = self._check.solve()
+        if math.isfinite(mix.total):
+            self._keep(AffineRule(mix.total, self.face, mix.z, responses, load))
+        return mix
 
     def _keep(self, rule: AffineRule) -> None:
         if self.best is None or rule.alpha >= self.best.alpha:
@@ -151,30 +176,33 @@ class RuleSearch:
             # In the rule's dual, each priced side has a worst vertex of its own.
             sides = priced_sides(self.master.signed * (weights > 0))
             for side in sides[np.argsort(-weights[sides // 2])[:4]]:
-                prices = np.zeros(len(self.face.low))
-                prices[self.face.free] = self._residuals(side[None] // 2)[0] * (1 - 2 * (side % 2))
-                self.vertices.descend(prices)
+                lean = np.sign(self._residuals(side[None] // 2)[0]) * (1 - 2 * (side % 2))
+                corner = self.face.centre + self.face.axes @ (self.face.half * lean)
+                self.vertices.descend(corner - self.vertices.middle)
         if self.vertices.worst.alpha < upper:
             self.master.watch(priced_sides(self.vertices.worst.multipliers))
         # Guided prices are the vertex's, moved a little way towards the master's.
-        pull = _normalised(weights - self._guide())
-        self._pressure = self._pressure / 2 + pull
+        self._steer(weights - self._guide(), memory=0.5)
+
+    def _steer(self, change: Vector, memory: float) -> None:
+        pull = _normalised(change)
+        self._pressure = memory * self._pressure + pull
         pressed = pull[self.limits.bounds][pull[self.limits.bounds] > 1e-9]
         self._spread = self._jitter * (float(np.median(pressed)) if len(pressed) else 0.1)
 
     def _residuals(self, rows: Indices) -> Vector:
-        """How the latest rule lets each free parameter move these limits."""
+        """How the latest rule lets each axis move these limits."""
         assert self.latest is not None
-        exposure = self.limits.W(rows)[:, self.face.free]
+        exposure = self.face.exposure(rows, self.deadline)
         return dense(self.limits.C(rows) @ self.latest.responses + exposure)
 
-    def branching_parameter(self) -> int:
-        """The parameter on whose worst sign the priced limits disagree the most."""
+    def branching_axis(self) -> int:
+        """The axis on whose worst sign the priced limits disagree the most."""
         weights = self.master.weights
         rows = np.flatnonzero(weights > 0)
         residuals = self._residuals(rows)
         conflict = weights[rows] @ np.abs(residuals) - np.abs(self.master.signed[rows] @ residuals)
-        return int(self.face.free[np.argmax((conflict + 1e-12) * self.face.half)])
+        return int(np.argmax((conflict + 1e-12) * self.face.half))
 
 
 def _normalised(weights: Vector) -> Vector:

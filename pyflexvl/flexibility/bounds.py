@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from pyflexvl.flexibility.face import AffineRule
 from pyflexvl.flexibility.lp import Vector
-from pyflexvl.flexibility.master import AffineRule
 from pyflexvl.flexibility.proof import Rule
 from pyflexvl.flexibility.reduction import Reduction
 from pyflexvl.flexibility.shape import Shape
@@ -40,16 +40,25 @@ class Bounds:
     rules: tuple[Rule, ...] | None = None
 
 
-def system_rule(reduction: Reduction, rule: AffineRule, alpha: float, z0: Vector) -> Rule:
+def system_rules(
+    reduction: Reduction, rules: list[AffineRule], alpha: float, z0: Vector
+) -> tuple[Rule, ...] | None:
+    """A certificate for ``alpha``. Rules for groups of parameters make none."""
+    if any(rule.face.spare is not None for rule in rules):
+        return None
+    return tuple(_system_rule(reduction, rule, alpha, z0) for rule in rules)
+
+
+def _system_rule(reduction: Reduction, rule: AffineRule, alpha: float, z0: Vector) -> Rule:
     """``rule`` in the system's own terms, shrunk to ``alpha`` towards the nominal controls."""
     share = alpha / rule.alpha if rule.alpha else 0.0
     face = rule.face
-    box = Shape.box(face.low, face.high)
+    box = Shape.box(*face.ends())
     x = reduction.variables(z0 + share * (rule.z - z0), alpha * face.centre)
     moves = sparse.coo_array(rule.responses)
     values = moves.data * alpha * reduction.unit * face.half[moves.col]
     at = (reduction.controls[moves.row], moves.col)
-    gain = sparse.csc_array((values, at), shape=(len(x), len(face.free)))
+    gain = sparse.csc_array((values, at), shape=(len(x), len(face.half)))
     return Rule(alpha * box.shift, alpha * box.factor, x, gain)
 
 

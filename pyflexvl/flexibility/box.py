@@ -12,8 +12,8 @@ import numpy as np
 
 from pyflexvl.errors import SolverError
 from pyflexvl.flexibility.affine import CLOSE, RuleSearch
+from pyflexvl.flexibility.face import AffineRule, Face, alike
 from pyflexvl.flexibility.lp import Deadline, Indices, OutOfTime, Vector
-from pyflexvl.flexibility.master import AffineRule, Face
 from pyflexvl.flexibility.pricing import NoResponse
 from pyflexvl.flexibility.reduction import Limits
 from pyflexvl.flexibility.vertices import VertexSearch
@@ -42,7 +42,7 @@ class BoxSearch:
         sides: Indices = NO_SIDES,
     ) -> None:
         self.limits, self.deadline = limits, deadline
-        self.face = Face(limits, low, high)
+        self.face = Face.box(limits, low, high)
         self.vertices = VertexSearch(limits, low, high, sides, deadline)
         self.root: RuleSearch | None = None
         self._leaves: list[AffineRule] = []
@@ -56,7 +56,7 @@ class BoxSearch:
 
     @property
     def is_zero(self) -> bool:
-        width = np.maximum(-self.face.low, self.face.high).sum() / self.limits.unit
+        width = np.maximum(-self.vertices.low, self.vertices.high).sum() / self.limits.unit
         return width > 0 and self.vertices.worst.alpha * width <= ZERO
 
     @property
@@ -79,7 +79,7 @@ class BoxSearch:
         """Find a first upper bound from ``starts``: by default all up, all down, and by limit."""
         vertices = self.vertices
         if starts is None:
-            starts = (sign * np.ones(len(self.face.low)) for sign in (1, -1))
+            starts = (sign * np.ones(len(self.face.centre)) for sign in (1, -1))
             for prices in starts:
                 vertices.descend(prices)
             sides = vertices.rays.sides[~vertices.rays.equal[vertices.rays.sides]][:_FIRST_STARTS]
@@ -107,7 +107,7 @@ class BoxSearch:
             if not self.root.run() and not self.is_zero:
                 self._branch(self.root)
         except NoResponse as stuck:
-            self.vertices.scan_axes([stuck.parameter])
+            self.vertices.scan_axes([int(self.face.axes.indices[stuck.axis])])
             if not self.is_zero:
                 raise SolverError(
                     "The equalities are too ill-conditioned to follow a parameter. Check the "
@@ -115,25 +115,50 @@ class BoxSearch:
                 ) from None
 
     def _branch(self, root: RuleSearch) -> None:
-        """Split the face with the weakest rule on the sign of a parameter, until none is weak."""
+        """Branch on groups of parameters that the watched limits cannot tell apart.
+
+        Should a limit that does tell them apart come to matter, start again with finer groups.
+        """
         assert root.best is not None
-        order = count()
-        closed: list[AffineRule] = []
-        waiting = [(root.best.alpha, next(order), root.best, root.branching_parameter())]
         sides = root.master.sides
-        while waiting and waiting[0][0] < self.upper * (1 - CLOSE):
-            _, _, parent, parameter = heapq.heappop(waiting)
-            seed = parent.responses[:, np.flatnonzero(parent.face.free != parameter)]
-            for face in parent.face.split(parameter):
-                if not len(face.free):
-                    self.vertices.measure(face.low)
+        while self.lower < self.upper * (1 - CLOSE):
+            first, group = alike(self.face.exposure(np.unique(sides // 2), self.deadline))
+            if len(first) == len(group):
+                self._split(root, root.best, sides)
+                return
+            face, shares = self.face.grouped(group, self.deadline)
+            search = RuleSearch(face, self.vertices, sides, self.deadline)
+            search.run(root.best.responses @ shares)
+            assert search.best is not None
+            watched, sides = len(sides), self._split(search, search.best, search.master.sides)
+            if len(sides) == watched:
+                return
+
+    def _split(self, top: RuleSearch, rule: AffineRule, sides: Indices) -> Indices:
+        """Split the face with the weakest rule, until none is weak. Returns the sides watched."""
+        order, spare = count(), top.face.spare
+        closed: list[AffineRule] = []
+        waiting = [(rule.alpha, next(order), rule, top.branching_axis())]
+        while True:
+            leaves = closed + [entry[2] for entry in waiting]
+            if min(leaf.alpha for leaf in leaves) > self.lower:
+                self._leaves = leaves
+            if not waiting or waiting[0][0] >= self.upper * (1 - CLOSE):
+                return sides
+            _, _, parent, axis = heapq.heappop(waiting)
+            seed = parent.responses[:, np.flatnonzero(np.arange(len(parent.face.half)) != axis)]
+            for face in parent.face.split(axis):
+                if not len(face.half):
+                    self.vertices.measure(face.ends()[0])
                 search = RuleSearch(face, self.vertices, sides, self.deadline)
-                finished = search.run(seed, rounds=math.inf if len(face.free) else 0)
+                finished = search.run(seed, rounds=math.inf if len(face.half) else 0)
+                assert search.best is not None
                 rule, sides = search.best, search.master.sides
-                assert rule is not None
-                if finished or not len(face.free):
+                if not finished and spare is not None and search.master.weights @ spare > CLOSE:
+                    return sides
+                if finished or not len(face.half):
                     closed.append(rule)
                 else:
-                    entry = (rule.alpha, next(order), rule, search.branching_parameter())
-                    heapq.heappush(waiting, entry)
-            self._leaves = closed + [entry[2] for entry in waiting]
+                    heapq.heappush(
+                        waiting, (rule.alpha, next(order), rule, search.branching_axis())
+                    )

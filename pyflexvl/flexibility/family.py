@@ -80,7 +80,7 @@ class Family:
         """The base's lower bound, if its rules meet the new rows with the new variables at 0."""
         count = len(self.reduction.upper)
         for rule in self._rules:
-            load = limits.loads(rule.load[:, None], rule.face.low, rule.face.high)[:, 0]
+            load = limits.loads(rule.load[:, None], self.low, self.high)[:, 0]
             z = np.concatenate([rule.z, np.zeros(limits.added)])
             used = both_sides(limits.effect(z)) + rule.alpha * load
             if np.any(used[2 * count :: 2] > limits.upper[count:] + TOLERANCE):

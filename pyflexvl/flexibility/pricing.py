@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
+from pyflexvl.flexibility.face import Face, alike
 from pyflexvl.flexibility.lp import LP, Deadline, Indices, Vector
-from pyflexvl.flexibility.reduction import Limits, chunks, dense, hstack
+from pyflexvl.flexibility.reduction import chunks, dense, hstack
 
 _SHUFFLE_EVERY = 4
+_MOST_ENTRIES = 5_000_000
 
 
 class NoResponse(Exception):
-    """The equalities cannot follow a change in ``parameter``."""
+    """The equalities cannot follow a move along ``axis``."""
 
-    def __init__(self, parameter: int) -> None:
-        self.parameter = parameter
+    def __init__(self, axis: int) -> None:
+        self.axis = axis
 
 
 class Pricer:
@@ -24,18 +28,15 @@ class Pricer:
     The LP holds the limits ``rows`` and the controls' bounds. Its columns are the positive and
     negative parts of ``k`` and of the rows' residuals, then ``W[:, j]`` as fixed variables, so
     that moving to the next parameter changes bounds alone. Only the first ``movable`` controls
-    respond.
+    respond. Parameters of one of the ``kinds`` load these rows alike, and share a response.
     """
 
-    def __init__(
-        self, limits: Limits, rows: Indices, parameters: Indices, movable: int, deadline: Deadline
-    ) -> None:
-        self.limits, self.rows, self.parameters, self.movable = limits, rows, parameters, movable
-        C, W = limits.C(rows, deadline)[:, :movable], limits.W(rows, deadline)[:, parameters]
+    def __init__(self, face: Face, rows: Indices, movable: int, deadline: Deadline) -> None:
+        limits = self.limits = face.limits
+        self.rows, self.movable = rows, movable
+        C, W = limits.C(rows, deadline)[:, :movable], face.exposure(rows, deadline)
         self._W = W.tocsc() if sparse.issparse(W) else W
-        # Parameters that load these rows alike share one response.
-        key = np.round(np.random.default_rng(0).random(len(rows)) @ self._W, 13)
-        _, self._distinct, self._alike = np.unique(key, return_index=True, return_inverse=True)
+        self._distinct, self.kinds = alike(self._W)
 
         free = np.where(limits.lower[rows] == limits.upper[rows], 0.0, np.inf)
         eye = sparse.eye_array(len(rows)) if sparse.issparse(C) else np.eye(len(rows))
@@ -71,8 +72,39 @@ class Pricer:
                     self.lp.set_costs(self._priced, firm + cost)
                 self.lp.set_bounds(self._fixed, exposure, exposure)
                 if not self.lp.optimise():
-                    raise NoResponse(self.parameters[self._distinct[part][k]])
+                    raise NoResponse(self._distinct[part][k])
                 values = self.lp.primal()
                 block[k, :movable] = values[:movable] - values[movable : 2 * movable]
             blocks.append(sparse.csr_array(block))
-        return sparse.vstack(blocks, format="csr")[self._alike].T
+        return sparse.vstack(blocks, format="csr")[self.kinds].T
+
+
+def shared_responses(face: Face, movable: int, deadline: Deadline) -> Any:
+    """Responses that share each equality among its own controls, in proportion to their range.
+
+    The cheapest response leans on a few controls, so mixing such responses reaches an even
+    spread only slowly. None if some equality has no control of its own, or if there are too many.
+    """
+    limits = face.limits
+    width = np.minimum(limits.upper - limits.lower, 1e4)
+    equalities = np.flatnonzero(width == 0)
+    C = sparse.csr_array(limits.C(equalities, deadline))
+    W = sparse.csr_array(face.exposure(equalities, deadline))
+    ranges = width[limits.bounds] * (np.arange(limits.size) < movable)
+    ranges *= (C != 0).sum(axis=0) == 1
+    # A row with two sides, such as a ramp limit, narrows the range of the controls in it.
+    narrow = np.flatnonzero(limits.explicit & (width > 0) & (width < 1e4))
+    rows = sparse.coo_array(limits.C(narrow, deadline))
+    np.minimum.at(
+        ranges,
+        rows.col,
+        width[narrow][rows.row] / np.abs(rows.data) / np.bincount(rows.row)[rows.row],
+    )
+    totals, needed = abs(C) @ ranges, np.diff(W.indptr)
+    if (
+        np.any((totals == 0) & (needed > 0))
+        or np.diff(C.indptr) @ needed.astype(float) > _MOST_ENTRIES
+    ):
+        return None
+    shares = C.sign() * ranges / np.where(totals > 0, totals, 1.0)[:, None]
+    return sparse.csc_array(-shares.T @ W)

@@ -35,9 +35,9 @@ _CHUNK_CELLS = 4_000_000
 _DENSE_CELLS = 400_000
 
 
-def chunks(count: int, height: int) -> Iterator[slice]:
+def chunks(count: int, height: int, most: int = 256) -> Iterator[slice]:
     """Slices of ``count`` columns, narrow enough that a dense block of ``height`` stays small."""
-    step = max(1, min(256, _CHUNK_CELLS // max(height, 1)))
+    step = max(1, min(most, _CHUNK_CELLS // max(height, 1)))
     return (slice(start, min(start + step, count)) for start in range(0, count, step))
 
 

@@ -60,7 +60,7 @@ class IndexResult:
         if self.proof is None:
             raise InputError(
                 "This result carries no certificate. The built-in engine's method auto gives one "
-                "for a finite index."
+                "wherever affine rules close a finite index."
             )
         return self.proof.confirms(self.lower, self.upper)
 

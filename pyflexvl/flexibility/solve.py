@@ -9,7 +9,7 @@ import numpy as np
 
 from pyflexvl.errors import InputError
 from pyflexvl.flexibility.affine import CLOSE
-from pyflexvl.flexibility.bounds import Bounds, system_multipliers, system_rule
+from pyflexvl.flexibility.bounds import Bounds, system_multipliers, system_rules
 from pyflexvl.flexibility.box import BoxSearch
 from pyflexvl.flexibility.kkt import kkt_bounds
 from pyflexvl.flexibility.lp import Deadline, OutOfTime, Vector
@@ -52,7 +52,7 @@ def box_bounds(
     lower, upper, worst = search.lower, search.upper, search.vertices.worst
     if math.isinf(upper):
         return Bounds(lower, upper, rules=None if lower else ())
-    rules = tuple(system_rule(reduction, rule, lower, z0) for rule in search.rules)
+    rules = system_rules(reduction, search.rules, lower, z0)
     multipliers = system_multipliers(reduction, worst.multipliers)
     return Bounds(lower, upper, upper * worst.direction, multipliers, rules)
 

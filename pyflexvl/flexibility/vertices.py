@@ -35,6 +35,7 @@ class VertexSearch:
     ) -> None:
         self.limits, self.low, self.high = limits, low, high
         self.rays = RayLP(limits, sides, deadline)
+        self.middle = (low + high) / 2 / limits.unit
         nothing = np.zeros(len(low))
         self.worst = Vertex(
             math.inf, nothing, np.zeros(limits.size), np.zeros(len(limits.upper)), nothing

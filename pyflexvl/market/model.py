@@ -70,11 +70,12 @@ class Market:
         return self.builder.variables.label(limit - len(rows))
 
     def is_physical(self, limit: int, upper: bool) -> bool:
-        """False for the edge between two offer blocks, and for the floor of a link."""
+        """False for the edge between two offer blocks, and for the floor of a link or a charge."""
         column = limit - len(self.builder.rows)
         if 0 <= column < len(self.output):
             return bool((self._last if upper else self._first)[column])
-        return upper or column not in self.shift
+        flows = [self.shift, *(store[k] for store in self.stores for k in (0, 1))]
+        return upper or not any(column in columns for columns in flows)
 
     def _constraint_balance(self) -> None:
         """Injections less the realised load equal what the bus draws in any case."""
