@@ -89,8 +89,8 @@ def ellipsoid(name: str) -> Timed:
 def samples(name: str) -> Timed:
     case = loaded(name)
     return timed(
-        lambda: fx.stochastic_index(case, samples=10_000, uncertainty=fx.Ellipsoid(deviation=0.05)),
-        lambda result: f"{result.probability:.4f} feasible at a 5% standard deviation",
+        lambda: fx.stochastic_index(case, samples=10_000, deviation=0.1),
+        lambda result: f"{result.probability:.4f} feasible at a 10% standard deviation",
     )
 
 

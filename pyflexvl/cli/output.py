@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import json
 import sys
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TextIO
 
 from pyflexvl.io.text import printable
+
+_PATIENCE = 30.0
 
 
 def _write(text: str, stream: TextIO) -> None:
@@ -37,6 +40,19 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: int
         say(
             "  " + "  ".join(v.ljust(w) if k < left else v.rjust(w) for k, (v, w) in cells).rstrip()
         )
+
+
+@contextmanager
+def slow_notice(time_limit: float | None) -> Iterator[None]:
+    """If work with no time limit goes on for long, say how to get bounds instead."""
+    text = "Still working. With --time-limit SECONDS, the bounds so far would be given."
+    timer = threading.Timer(_PATIENCE, note, [text])
+    if time_limit is None:
+        timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 @contextmanager

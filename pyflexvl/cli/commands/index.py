@@ -17,7 +17,7 @@ from pyflexvl.cli.options import (
     ModelFlags,
     TimeLimit,
 )
-from pyflexvl.cli.output import note, say, say_json, say_table
+from pyflexvl.cli.output import note, say, say_json, say_table, slow_notice
 from pyflexvl.cli.set_options import SET_DEFAULTS, SetFlags
 from pyflexvl.errors import InfeasibleError
 
@@ -52,9 +52,10 @@ def index(
 
     def solve(by: str) -> IndexResult:
         left = None if time_limit is None else max(started + time_limit - time.monotonic(), 1e-3)
-        return fx.flexibility_index(
-            grid, uncertainty=chosen, method=by, engine=engine, time_limit=left, **options
-        )
+        with slow_notice(time_limit):
+            return fx.flexibility_index(
+                grid, uncertainty=chosen, method=by, engine=engine, time_limit=left, **options
+            )
 
     result, base, asked = solve(method), math.nan, options.copy()
     if options["links"] or options["providers"]:

@@ -10,7 +10,7 @@ from cyclopts import Parameter
 import pyflexvl as fx
 from pyflexvl.cli.commands.sweep import CANDIDATE_DEFAULTS, CandidateFlags
 from pyflexvl.cli.options import MODEL_DEFAULTS, CaseName, Json, ModelFlags, TimeLimit
-from pyflexvl.cli.output import say, say_json, say_table
+from pyflexvl.cli.output import say, say_json, say_table, slow_notice
 from pyflexvl.cli.set_options import SET_DEFAULTS, SetFlags
 
 if TYPE_CHECKING:
@@ -40,16 +40,17 @@ def site(
     from pyflexvl.io.codec import plain
 
     grid, options = model.load(case)
-    result = fx.site(
-        grid,
-        pairs.load(grid),
-        k,
-        target=target,
-        share=model.share,
-        uncertainty=uncertainty.load(grid),
-        time_limit=time_limit,
-        **options,
-    )
+    with slow_notice(time_limit):
+        result = fx.site(
+            grid,
+            pairs.load(grid),
+            k,
+            target=target,
+            share=model.share,
+            uncertainty=uncertainty.load(grid),
+            time_limit=time_limit,
+            **options,
+        )
     if not json:
         _describe(result)
         return
