@@ -115,6 +115,12 @@ def test_limits_have_the_same_names_and_rates(name):
     pd.testing.assert_frame_equal(*tables, rtol=1e-5)
 
 
+def test_the_floor_of_a_charge_is_not_named():
+    store = fx.Storage(2, power_mw=5, energy_mwh=100, efficiency=0.81, final_soc=0)
+    for result in both(fx.flexibility_index, two_buses(), providers=[store]):
+        assert sorted(result.limiting["name"]) == ["line 1-2", "power of storage 1 at bus 2"]
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_random_grids(seed):
     case, rng = random_case(seed, periods=1 + seed % 3), np.random.default_rng(seed)

@@ -9,6 +9,7 @@ const MOST_BLOCKS = 400
 const GUIDE_WEIGHT = 1000.0
 const FAIR_PROGRESS = 0.1
 const EAGER_CONTROLS = 2000
+const MOST_IDLE_ROUNDS = 200
 
 "Raises `best`, a rule checked on every limit, towards the worst vertex of `search`."
 mutable struct RuleSearch
@@ -59,7 +60,10 @@ end
 
 normalised(weights) = iszero(weights) ? weights : weights / norm(weights, Inf)
 
-is_closed(rules::RuleSearch) = rules.best !== nothing && rules.best.alpha >= target(rules.search)
+function is_closed(rules::RuleSearch)
+    rules.whole && return is_closed(rules.search)
+    return rules.best !== nothing && rules.best.alpha >= target(rules.search)
+end
 
 """
 Search until the bounds meet (`true`), or until no affine rule can make them. Only the first
@@ -70,14 +74,16 @@ function improve!(
     movable::Int = control_count(rules.search.reduction),
     rounds::Int = typemax(Int),
 )
-    search, master, guided = rules.search, rules.master, true
+    search, master, guided, idle = rules.search, rules.master, true, 0
+    isempty(master.columns) && start_evenly!(rules, movable)
     for _ in 1:rounds
-        is_closed(rules) && break
+        (is_closed(rules) || idle >= MOST_IDLE_ROUNDS) && break
         upper, before, watched = search.worst.radius, master.alpha, length(master.watch.sides)
         saving = offer!(master, responses!(rules, guided, movable))
         settle!(rules)
         is_closed(rules) && break
         learn!(rules)
+        idle = master.alpha > before ? 0 : idle + 1
         if search.worst.radius < upper || length(master.watch.sides) > watched
             guided = true
         elseif !guided && is_hopeless(rules, saving < 1 ? before / (1 - saving) : Inf, saving)
@@ -88,6 +94,19 @@ function improve!(
         end
     end
     return is_closed(rules)
+end
+
+"Offer responses that spread each change over the controls. Where ramps bind, they often suffice."
+function start_evenly!(rules::RuleSearch, movable::Int)
+    search, master = rules.search, rules.master
+    responses = shared_responses(search.reduction, master.face.free, movable)
+    responses === nothing && return
+    offer!(master, responses)
+    rules.whole || return
+    margin = margin_of(search.reduction, master.face, eachindex(responses), responses, search.run)
+    load = Load(master.face.drift, margin)
+    raise!(search, largest_multiple(search.reduction, load, search.rays.watch.sides, search.run))
+    return
 end
 
 "No rule reaches the target, and most of what can be gained has been."

@@ -75,3 +75,32 @@ function respond!(pricer::Pricer, sides::Vector{Float64})
     @views response[1:movable] .= parts[1:movable] .- parts[(movable + 1):end]
     return thinned(response)
 end
+
+const MOST_SHARED_ENTRIES = 2_000_000
+
+"""
+Responses that share each equality among its own controls, in proportion to their range. The
+cheapest response leans on a few controls, so mixes of those reach an even spread only slowly.
+`nothing` if some equality has no control of its own, or if there are too many.
+"""
+function shared_responses(reduction::Reduction, parameters::Vector{Int}, movable::Int)
+    width = min.(reduction.upper - reduction.lower, 1.0e4)
+    equalities, controls = findall(==(0), width), control_count(reduction)
+    C = side_by_side(SparseRow[reduced_row(reduction, k).C for k in equalities], controls)
+    W = exposure(reduction, equalities)[:, parameters]
+    alone = vec(count(!=(0), C; dims = 2)) .== 1
+    ranges = width[reduction.bounds] .* alone .* (1:controls .<= movable)
+    # A row with two sides, such as a ramp limit, narrows the range of the controls in it.
+    for k in findall(reduction.explicit .& (0 .< width .< 1.0e4))
+        row = reduced_row(reduction, k).C
+        for (i, value) in zip(rowvals(row), nonzeros(row))
+            ranges[i] = min(ranges[i], width[k] / abs(value) / nnz(row))
+        end
+    end
+    totals = abs.(C)' * ranges
+    all(e -> totals[e] > 0, rowvals(W)) || return nothing
+    sum(e -> length(nzrange(C, e)), rowvals(W); init = 0) <= MOST_SHARED_ENTRIES || return nothing
+    moves = -(Diagonal(ranges) * sign.(C) * Diagonal(1 ./ replace(totals, 0.0 => 1.0))) * W
+    dropzeros!(moves)
+    return SparseRow[moves[:, j] for j in eachindex(parameters)]
+end

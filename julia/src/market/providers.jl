@@ -3,12 +3,13 @@
 "Charge and discharge share the power rating, and the stored energy follows them."
 function add_provider!(market::Market, number::Int, store::Storage)
     at, leg = bus_position(market.scenario.case, store.bus), sqrt(store.efficiency)
-    label(what, t) = named(market, "$what of storage", "$number at bus $(store.bus)", number, t)
+    title, no_floor = "$number at bus $(store.bus)", (lower = false, upper = true)
+    label(what, t, sides = BOTH_SIDES) = named(market, "$what of storage", title, number, t, sides)
     levels = Matrix{VariableRef}(undef, 3, length(periods(market)))
     for t in periods(market)
         least = t == last(periods(market)) ? store.final_soc * store.energy_mwh : 0.0
-        charge = levels[1, t] = bounded!(market, label("charge", t), 0.0)
-        discharge = levels[2, t] = bounded!(market, label("discharge", t), 0.0)
+        charge = levels[1, t] = bounded!(market, label("charge", t, no_floor), 0.0)
+        discharge = levels[2, t] = bounded!(market, label("discharge", t, no_floor), 0.0)
         energy = levels[3, t] = bounded!(market, label("energy", t), least, store.energy_mwh)
         add_to_expression!(market.injection[at, t], discharge - charge)
         add_to_expression!(market.cost, store.cost, discharge)

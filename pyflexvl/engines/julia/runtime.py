@@ -26,7 +26,7 @@ function (folder::String)
     absent = sort!(filter(lacks, collect(keys(project["deps"]))))
     isempty(absent) || error("its project lacks ", join(absent, ", "))
     Base.isprecompiled(package) ||
-        println(stderr, "Compiling the Julia engine, which takes a few minutes, once.")
+        println(stderr, "Compiling the Julia engine, which takes a minute or more, once.")
     flexvl = Base.require(package)
     string(pkgversion(flexvl)) == project["version"] ||
         error("its project holds another version of FlexVL, at ", pkgdir(flexvl))
