@@ -95,7 +95,8 @@ def _describe(result: IndexResult, base: float, gain: float) -> None:
     else:
         against = f", {gain:+.1f}% on the base {base:.6f}" if math.isfinite(gain) else ""
         say(f"index {result.index:.6f}, {result.status}{against or _base_only(base)}")
-    say(f"{result.meaning[0].upper()}{result.meaning[1:]}.")
+    meaning = f"at the least, {result.meaning}" if result.status == "bounded" else result.meaning
+    say(f"{meaning[0].upper()}{meaning[1:]}.")
     if result.confidence is not None:
         say(f"A Gaussian error lies in this set with probability {result.confidence:.4g}.")
     if result.budget_error:
