@@ -47,7 +47,7 @@ def loaded(name: str, engine: str = "highs") -> fx.Case:
 
 def index(name: str, engine: str = "highs") -> Timed:
     case = loaded(name, engine)
-    return timed(lambda: fx.flexibility_index(case, engine=engine), bounds, repeats=9)
+    return timed(lambda: fx.flexibility_index(case, engine=engine), bounds, repeats=41)
 
 
 def kkt(name: str) -> Timed:

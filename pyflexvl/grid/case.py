@@ -169,7 +169,8 @@ class Case:
             own = period_table(frame, "profile", "bus", self.buses.index).columns
             rest = self.buses.index.difference(own)
             filled = np.repeat(shared.to_numpy()[:, None], len(rest), axis=1)
-            frame = pd.concat([frame, pd.DataFrame(filled, frame.index, rest)], axis=1)
+            values = np.hstack([frame.to_numpy(), filled])
+            frame = pd.DataFrame(values, frame.index, [*own, *rest])
         return self.replace(loads=self._for_every_bus(frame, "profile") * self.buses["load_mw"])
 
     def with_ramp(self, share: float) -> Case:
