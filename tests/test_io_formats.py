@@ -251,6 +251,12 @@ def test_pypsa_series_follow_their_labels(folder):
     assert fx.flexibility_index(quietly(ramped)).index == close(18 / 75)
 
 
+@pytest.mark.parametrize("header", ["P Nom", "p-nom", "pNom", "P_NOM"])
+def test_pypsa_headers_in_any_case_and_spacing(folder, header):
+    case = quietly(folder(generators=f"name,bus,{header}\ng,NA,140"))
+    assert case.generators["pmax"].tolist() == [140]
+
+
 def test_pypsa_left_out(folder):
     path = folder(
         generators="name,bus,p_nom,p_nom_opt,p_nom_extendable,committable,active\n"
@@ -272,6 +278,9 @@ def test_pypsa_left_out(folder):
         ({"loads-p_set": "name,e\nnoon,80\nmorning,1"}, "'e' .* not in loads.csv"),
         ({"loads": "name,bus\nd,c"}, "loads.csv: 'd' has bus 'c'"),
         ({"generators": "name,bus,p_nom\ng,b,big"}, "'g' has p_nom 'big'"),
+        ({"generators": "name,bus,p_nom\ng,b,"}, "'g' has no value for p_nom"),
+        ({"lines": "name,bus0,bus1,x,s_nom\nl,NA,b,10,NaN"}, "'l' has no value for s_nom"),
+        ({"loads": "name,bus,p_set\nd,b,\ne,b,"}, "'e' has no value for p_set"),
         ({"lines": "name,bus0,bus1,type\nl,NA,b,Mine"}, "type 'Mine'"),
         ({"links": "name,bus0,bus1,bus2\nk,NA,b,b"}, "two ends"),
         ({"transformers": "name,bus0,bus1,type\nt,NA,b,X"}, "calculate_dependent_values"),

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +21,18 @@ Floats = NDArray[np.float64]
 _LAYOUT = Layout(lambda _: True, "the names of the columns", lambda *_: None, plain=True)
 _FLAGS = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
 _WEIGHTS = ("objective", "weightings", "generators")
+_NEVER_BLANK = {
+    "generators": ("p_nom",),
+    "links": ("p_nom",),
+    "loads": ("p_set",),
+    "lines": ("s_nom", "x"),
+    "transformers": ("s_nom", "x"),
+}
+
+
+def _attribute(header: str) -> str:
+    """PyPSA's name for a column, however it is cased or spaced."""
+    return re.sub(r"[\s-]+|(?<=[a-z])(?=[A-Z])", "_", header).lower()
 
 
 class Folder:
@@ -68,7 +82,7 @@ class Component:
     def __init__(self, folder: Folder, kind: str) -> None:
         self.folder, self.kind = folder, kind
         self._sheet = folder.sheet(kind)
-        self.columns = [name.lower() for name in self._sheet.header] if self._sheet else []
+        self.columns = [_attribute(name) for name in self._sheet.header] if self._sheet else []
         self.names: list[str] = []
         if self._sheet and self._sheet.header:
             first = self.columns.index("name") if "name" in self.columns else 0
@@ -93,8 +107,11 @@ class Component:
             raise self.fault(flags.index(None), f"has no clear {column}. Give True or False.")
         return np.array(flags, bool)
 
-    def number(self, column: str, default: float) -> Floats:
-        """A column of numbers. As in PyPSA, a blank takes the default."""
+    def number(self, column: str, default: float, unused: Iterable[int] = ()) -> Floats:
+        """A column of numbers. As in PyPSA, a blank takes the default.
+
+        But a blank size, load or reactance is refused, outside the ``unused`` rows.
+        """
         values = np.full(len(self.names), float(default))
         comma = self._sheet is not None and self._sheet.delimiter == ";"
         for row, cell in enumerate(self.text(column)):
@@ -102,13 +119,17 @@ class Component:
                 values[row] = float((cell.replace(",", ".") if comma else cell) or "nan")
             except ValueError:
                 raise self.fault(row, f"has {column} {quoted(cell)}. Give a number.") from None
+        if column in _NEVER_BLANK.get(self.kind, ()):
+            typed = [k for k, name in enumerate(self.text("type")) if name and column == "x"]
+            for row in np.setdiff1d(np.flatnonzero(np.isnan(values)), [*unused, *typed])[:1]:
+                raise self.fault(row, f"has no value for {column}. Give a number.")
         return np.where(np.isnan(values), default, values)
 
     def series(self, column: str, default: float) -> Floats:
         """An attribute by period and element: its time series where it has one."""
-        static = self.number(column, default)
         sheet = self.folder.sheet(f"{self.kind}-{column}") if self.names else None
         if sheet is None or len(sheet.header) < 2:
+            static = self.number(column, default)
             return np.broadcast_to(static, (self.folder.periods, len(static)))
         with naming(f"{self.kind}-{column}.csv"):
             check_size(len(sheet.header) - 1, self.folder.periods)
@@ -120,8 +141,9 @@ class Component:
                 )
             count = len(labels)
             given = read_numbers(sheet, range(1, count + 1), [{"": 1.0}] * count, [""] * count)
-            values = np.tile(static, (self.folder.periods, 1))
-            values[:, positions] = given[self.folder.order(sheet)]
+            given = given[self.folder.order(sheet)]
+        values = np.tile(self.number(column, default, positions), (self.folder.periods, 1))
+        values[:, positions] = given
         return values
 
     def varies(self, column: str) -> bool:
