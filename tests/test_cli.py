@@ -162,3 +162,15 @@ def test_only_what_is_needed_is_imported(arguments, absent):
     code = f"import sys, pyflexvl.cli as c; assert not c.main({arguments}); print(*sys.modules)"
     out = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert not absent & set(out.stdout.splitlines()[-1].split())
+
+
+@pytest.mark.parametrize("command", ["sweep --spatial", "centre"])
+def test_an_input_is_never_overwritten(run, tmp_path, command):
+    (tmp_path / "day.csv").write_text("period,all\n0,1\n")
+    assert "is an input" in run(f"{command} paper118 --profile day.csv --out ./day.csv", code=2)
+    assert (tmp_path / "day.csv").read_text() == "period,all\n0,1\n"
+
+
+@pytest.mark.parametrize("command", ["index", "probability"])
+def test_a_set_of_no_width_gives_no_assurance(run, command):
+    assert "Nothing is uncertain" in run(f"{command} paper14 --uncertain 1", code=2)

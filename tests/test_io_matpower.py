@@ -206,6 +206,7 @@ SPELLINGS = {
     "comments": text().replace(";\n", "; % ]; mpc.baseMVA = 1; it's\n"),
     "row commented out": text().replace("mpc.bus = [", "mpc.bus = [\n% 7 1 99"),
     "block comment": text() + "%{\nmpc.baseMVA = 1;\n%}\n",
+    "Octave block comment": text() + "#{\nmpc.branch(1, 6) = 1;\n#}\n",
     "helper matrix": text() + "bus = [9 9 9];\nold.branch = [1 2 3];\n",
     "helper matrix in use": "demand = [0 80]';\n"
     + text(bus=[bus(1), bus(2)]).partition("\n")[2]

@@ -243,7 +243,7 @@ def test_candidates(file):
     assert table.to_dict("records") == [
         {"from_bus": 2, "from_period": 1, "to_bus": 7, "to_period": 2}
     ]
-    assert fx.read_candidates(file("to_bus,from_bus\n2,7\n")).to_numpy().tolist() == [[7, 0, 2, 0]]
+    assert fx.read_candidates(file("to_bus,from_bus\n2,7\n")).to_numpy().tolist() == [[7, 2]]
 
 
 def test_generator_table(file):
@@ -308,8 +308,8 @@ def test_covariance_rows_follow_the_columns(file):
         ("links", f"{LINKS}\n2,0,7,0,-5\n", "Row 2: Link 2@0 -> 7@0: capacity_mw is -5"),
         ("links", f"{LINKS},cost\n2,0,7,0,5,\n", "Row 2, column 'cost' is empty"),
         ("links", f"{LINKS},costs\n2,0,7,0,5,1\n", "'costs'. Did you mean cost"),
-        ("candidates", "from_bus,to_bus\n2,2\n", "Row 2: the pair ends where it starts"),
-        ("candidates", "from_bus,to_bus,to_period\n2,7,1\n", "both or neither"),
+        ("candidates", f"{LINKS}\n2,1,2,1,0\n", "Row 2: the pair ends where it starts"),
+        ("candidates", "from_bus,to_bus,to_period\n2,7,1\n", "no column from_period"),
         ("candidates", "from_bus,to_bus,period\n2,7,1\n", "'period'. Did you mean"),
         ("generator_table", "period,3\n0,5\n", "no generator 3"),
         ("generator_table", "period,2\n0,5\n", "1 periods and the loads have 3"),
@@ -333,6 +333,80 @@ def test_faults_of_the_other_tables(file, reader, content, message):
         getattr(fx, f"read_{reader}")(file(content), DAY)
 
 
+def test_candidates_with_a_period_at_one_end(file):
+    with pytest.raises(fx.InputError, match="both or neither"):
+        fx.read_candidates(file("from_bus,to_bus,to_period\n2,7,1\n"))
+
+
 def test_missing_file(tmp_path):
     with pytest.raises(fx.InputError, match=r"absent\.csv: The file cannot be read"):
         fx.read_profile(tmp_path / "absent.csv")
+
+
+@pytest.mark.parametrize("header", ["from_bus,x,to_bus,y", "from_bus,from_hour,to_bus,to_hour"])
+def test_candidates_on_a_horizon_need_their_periods(file, header):
+    path = file(f"{header}\n2,1,7,1\n")
+    with pytest.raises(fx.InputError, match="from_period"):
+        fx.read_candidates(path, DAY)
+    with pytest.raises(fx.InputError, match="from_period"):
+        fx.sweep(DAY, fx.read_candidates(path))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        by_period([*range(1, 24), 0], "hour"),
+        by_period([*range(6, 24), *range(6)], "hour"),
+        by_period([f"2024-01-01,{hour % 24}:00" for hour in range(1, 25)], "date,time"),
+    ],
+)
+def test_hours_that_fall_back_are_not_reordered(file, content):
+    with pytest.raises(fx.InputError, match="past midnight or out of order"):
+        fx.read_profile(file(content))
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        [f"2024-01-0{day},{hour}" for day in (1, 2) for hour in range(8, 21)],
+        [f"2024-01-0{day},{hour}" for day in (1, 2) for hour in range(1, 13)],
+        [f"2024-03-10,{hour}" for hour in range(1, 25) if hour != 17],
+    ],
+)
+def test_missing_hours_under_a_date_are_not_closed_up(file, labels):
+    with pytest.raises(fx.InputError, match="A period is missing"):
+        fx.read_profile(file(by_period(labels, "date,hour")))
+
+
+@pytest.mark.parametrize(
+    "title",
+    [",GW,GW", "# Demand in GW", "Demand, GW", "Hourly demand (GWh)", "Loads in %", "load_kw"],
+)
+def test_a_unit_above_the_header_is_not_ignored(file, title):
+    with pytest.raises(fx.InputError, match="title says"):
+        fx.read_loads(file(f"{title}\n{CLEAN}"))
+
+
+@pytest.mark.parametrize("title", ["# Demand in MW", "A 500 kW site at 80% use", "At 40 $/MWh"])
+def test_other_mentions_of_units_are_harmless(file, title):
+    assert fx.read_loads(file(f"{title}\n{CLEAN}")).to_dict("list") == VALUES
+
+
+def test_megawatts_are_not_multipliers_or_prices(file):
+    with pytest.raises(fx.InputError, match="title says"):
+        fx.read_profile(file(f"Loads in MW\n{CLEAN}"))
+    with pytest.raises(fx.InputError, match="does not suit"):
+        fx.read_generator_table(file("period,1 (kW)\n0,130\n"), field="bids")
+
+
+def test_a_workbooks_percentages_and_its_hour_24(tmp_path):
+    book, path = openpyxl.Workbook(), tmp_path / "table.xlsx"
+    book.active.append(["time", "all"])
+    for row, hour in enumerate((23, 24), 2):
+        book.active.cell(row, 1, hour / 24).number_format = "h:mm"
+        book.active.cell(row, 2, row / 8).number_format = "0%"
+    book.save(path)
+    with pytest.warns(fx.DataWarning, match="'24:00' is period 1"):
+        assert fx.read_profile(path)["all"].tolist() == [0.25, 0.375]
+    with pytest.raises(fx.InputError, match="25%"):
+        fx.read_loads(path)

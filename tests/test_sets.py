@@ -278,9 +278,10 @@ class TestFloorsAndEdges:
         dual = 3 * (1 + (2 / 3) ** (p / (p - 1))) ** (1 - 1 / p)
         assert index(system, fx.Ball(p)).index == close(60 / dual)
 
-    def test_nothing_uncertain_is_unbounded(self):
-        assert index(two_buses(), fx.Ball(only=[])).status == "unbounded"
-        assert index(two_buses(), fx.Ellipsoid([[0.0]])).status == "unbounded"
+    def test_nothing_uncertain_is_refused(self):
+        for empty in (fx.Ball(only=[]), fx.Ellipsoid([[0.0]])):
+            with pytest.raises(fx.InputError, match="Nothing is uncertain"):
+                index(two_buses(), empty)
 
 
 @pytest.mark.parametrize(

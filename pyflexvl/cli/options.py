@@ -11,6 +11,7 @@ from cyclopts import Parameter
 import pyflexvl as fx
 from pyflexvl.cli import syntax
 from pyflexvl.errors import InputError
+from pyflexvl.io.text import check_writable
 
 if TYPE_CHECKING:
     from pyflexvl.grid.case import Case
@@ -120,8 +121,25 @@ class ModelFlags:
         if self.ramp is not None:
             case = case.with_ramp(self.ramp)
         tables = {"capacity": self.capacity, "bids": self.bids}
-        series = {key: fx.read_generator_table(path, case) for key, path in tables.items() if path}
+        series = {
+            key: fx.read_generator_table(path, case, field=key)
+            for key, path in tables.items()
+            if path
+        }
         return case.replace(**series) if series else case
 
 
 MODEL_DEFAULTS = ModelFlags()
+
+
+def check_output(out: Path, case: str, *flags: object) -> None:
+    """Refuse an output that cannot be written, or that is one of the command's own inputs."""
+    check_writable(out)
+    inputs = [
+        Path(case),
+        *(v for group in flags for v in vars(group).values() if isinstance(v, Path)),
+    ]
+    for path in inputs:
+        files = path.iterdir() if path.is_dir() else [path]
+        if out.is_file() and any(file.is_file() and file.samefile(out) for file in files):
+            raise InputError(f"{out} is an input of this command. Write to another file.")

@@ -11,6 +11,7 @@ import pandas as pd
 
 from pyflexvl.errors import InputError
 from pyflexvl.grid.case import Case
+from pyflexvl.grid.checks import choice
 from pyflexvl.grid.links import ENDS, Link
 from pyflexvl.io.files import FilePath, naming, reading
 from pyflexvl.io.sheets.numbers import MW, PRICE, SHARE
@@ -57,8 +58,12 @@ def read_loads(path: FilePath, case: Case | None = None) -> pd.DataFrame:
         return loads
 
 
-def read_generator_table(path: FilePath, case: Case | None = None) -> pd.DataFrame:
+def read_generator_table(
+    path: FilePath, case: Case | None = None, *, field: str | None = None
+) -> pd.DataFrame:
     """A Case's ``capacity``, ``minimum`` or ``bids``: a period column, then one a generator.
+
+    Name that ``field`` to have a unit that does not suit it refused.
 
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -67,8 +72,10 @@ def read_generator_table(path: FilePath, case: Case | None = None) -> pd.DataFra
     ...     read_generator_table(file)[2].tolist()
     [40.0, 15.0]
     """
+    kinds = {"capacity": MW, "minimum": MW, "bids": PRICE}
+    units = {**MW, **PRICE} if field is None else kinds[choice(field, "field", list(kinds))]
     with reading(path) as notes:
-        table = read_by_period(path, "generator", {**MW, **PRICE}, case, notes)
+        table = read_by_period(path, "generator", units, case, notes)
         if case is not None and len(table) != case.periods:
             raise InputError(
                 f"The table has {len(table)} periods and the loads have {case.periods}. "
@@ -101,27 +108,31 @@ def read_links(path: FilePath, case: Case | None = None) -> list[Link]:
 
 
 def read_candidates(path: FilePath, case: Case | None = None) -> pd.DataFrame:
-    """Pairs for a sweep: from_bus, to_bus, and from_period and to_period unless both are 0.
+    """Pairs for a sweep: from_bus, from_period, to_bus and to_period.
 
-    Other columns are ignored, so a sweep's own CSV serves.
+    The periods may be left out for a case with one. Other columns are ignored, so a sweep's own
+    CSV serves.
 
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     file = pathlib.Path(folder, "pairs.csv")
     ...     _ = file.write_text("from_bus,to_bus\\n74,17\\n")
     ...     read_candidates(file).to_numpy().tolist()
-    [[74, 0, 17, 0]]
+    [[74, 17]]
     """
     with reading(path) as notes:
         periods = ["from_period", "to_period"]
-        table = read_records(path, ["from_bus", "to_bus"], periods, case, notes, quiet=True)
+        timed = case is not None and case.periods > 1
+        required, optional = (ENDS, []) if timed else (["from_bus", "to_bus"], periods)
+        table = read_records(path, required, optional, case, notes, quiet=True)
+        columns = ENDS if case is not None or len(table.columns) > 2 else required
         if len(table.columns) == 3:
             raise InputError("Only one end has a period column. Give both or neither.")
         table = table.reindex(columns=ENDS, fill_value=0)
         ends = table.to_numpy()
         for row in table.index[(ends[:, :2] == ends[:, 2:]).all(axis=1)][:1]:
             raise InputError(f"Row {row}: the pair ends where it starts. Change a bus or a period.")
-        return table.reset_index(drop=True)
+        return table[columns].reset_index(drop=True)
 
 
 def read_deviations(path: FilePath, case: Case | None = None) -> pd.DataFrame:

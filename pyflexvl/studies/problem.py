@@ -75,9 +75,13 @@ class Problem:
             renewables = (f"g{generator}" for generator in subject.renewables)
             uncertainty = replace(uncertainty, only=(*uncertainty.only, *renewables))
         nominal, parameters = uncertain_quantities(subject)
-        return cls(
-            subject, uncertainty, uncertainty.shape(nominal, parameters), nominal, parameters
-        )
+        shape = uncertainty.shape(nominal, parameters)
+        if not shape.factor.count_nonzero() and nominal.any():
+            raise InputError(
+                "Nothing is uncertain: every chosen quantity has a deviation of 0, as at a bus "
+                "with no load. Choose others, or give their deviations in MW."
+            )
+        return cls(subject, uncertainty, shape, nominal, parameters)
 
     def scenario(self) -> Scenario:
         """The subject, for a study that needs a grid."""
@@ -92,7 +96,7 @@ class Problem:
         else:
             noun, unit = "load and renewable" if self.subject.renewables else "load", "MW"
         if np.isinf(index):
-            return f"no limit stops any {noun} from moving as far as it likes"
+            return f"no limit stops any uncertain {noun} from moving as far as it likes"
         return self.uncertainty.meaning(index, noun, unit)
 
     def fingerprint(self, *more: object) -> str:

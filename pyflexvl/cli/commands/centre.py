@@ -8,10 +8,17 @@ from typing import Annotated, Literal
 from cyclopts import Parameter
 
 import pyflexvl as fx
-from pyflexvl.cli.options import MODEL_DEFAULTS, CaseName, EngineName, Json, ModelFlags
+from pyflexvl.cli.options import (
+    MODEL_DEFAULTS,
+    CaseName,
+    EngineName,
+    Json,
+    ModelFlags,
+    check_output,
+)
 from pyflexvl.cli.output import say, say_json, say_table
 from pyflexvl.cli.set_options import labels
-from pyflexvl.io.text import check_writable, write_whole
+from pyflexvl.io.text import write_whole
 
 _SHOWN = 10
 
@@ -39,7 +46,7 @@ def centre(
     from pyflexvl.grid.scenario import Scenario
 
     if out:
-        check_writable(out)
+        check_output(out, case, model)
     grid, options = model.load(case)
     only, scenario = labels(uncertain), Scenario.of(grid, options)
     point = fx.centre(grid, kind, only=only, nonnegative=nonnegative, engine=engine, **options)

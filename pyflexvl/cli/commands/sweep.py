@@ -11,11 +11,17 @@ from cyclopts import Parameter
 import pyflexvl as fx
 from pyflexvl.cli import syntax
 from pyflexvl.cli.figure_options import FIGURE_DEFAULTS, FigureFlags, given_flags, nominal_clearing
-from pyflexvl.cli.options import MODEL_DEFAULTS, CaseName, EngineName, Method, ModelFlags
+from pyflexvl.cli.options import (
+    MODEL_DEFAULTS,
+    CaseName,
+    EngineName,
+    Method,
+    ModelFlags,
+    check_output,
+)
 from pyflexvl.cli.output import note, progress_bar, say, say_table
 from pyflexvl.cli.set_options import SET_DEFAULTS, SetFlags
 from pyflexvl.errors import InputError
-from pyflexvl.io.text import check_writable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -78,7 +84,7 @@ def sweep(
     figures: FigureFlags = FIGURE_DEFAULTS,
 ) -> None:
     """Rank link pairs by the index that each gives. An interrupted sweep resumes."""
-    check_writable(out)
+    check_output(out, case, pairs, model, uncertainty)
     figures.check(out)
     grid, options = model.load(case)
     candidates, checkpoint = pairs.load(grid), out.with_name(out.name + ".checkpoint")

@@ -103,11 +103,11 @@ def _plain_matrix(text: str, start: int) -> tuple[Any, int] | None:
 
 
 def _without_block_comments(text: str) -> str:
-    if "%{" not in text:
+    if "%{" not in text and "#{" not in text:
         return text
     kept, depth = [], 0
     for line in text.split("\n"):
-        depth += line.strip() == "%{"
+        depth += line.strip() in ("%{", "#{")
         kept.append("%" if depth else line)
-        depth -= bool(depth) and line.strip() == "%}"
+        depth -= bool(depth) and line.strip() in ("%}", "#}")
     return "\n".join(kept)

@@ -7,7 +7,8 @@ import io
 import re
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import datetime
 from itertools import chain, islice, product
 from typing import Any
 
@@ -81,7 +82,8 @@ def read_sheet(path: FilePath, layout: Layout) -> Sheet:
     for unwanted in (r"(?m)^#(?: .*|[^,;\t|\n]*)$", r"(?m)^# ?"):
         cleaned = re.sub(unwanted, "", content) if "#" in content else content
         if sheet := _from_text(cleaned, delimiters, layout):
-            return sheet
+            comments = re.findall(unwanted, content) if "#" in content else []
+            return replace(sheet, title=" ".join([sheet.title, *comments]))
     raise _no_header(layout, content.strip().partition("\n")[0])
 
 
@@ -148,17 +150,22 @@ def _from_workbook(data: bytes, layout: Layout) -> Sheet:
 
 def _page_rows(page: Any) -> Iterator[Row]:
     seen = 0
-    for number, values in enumerate(page.iter_rows(values_only=True), 1):
-        seen += len(values) + 1
+    for number, cells in enumerate(page.iter_rows(), 1):
+        seen += len(cells) + 1
         _check_cells(seen)
-        row = [_cell(value) for value in values]
+        row = [_cell(cell) for cell in cells]
         if _filled(row):
             yield number, row
 
 
-def _cell(value: Any) -> Cell:
+def _cell(cell: Any) -> Cell:
+    """A cell as the workbook shows it: a share formatted as a percentage keeps its sign %."""
+    value = cell.value
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return float(value)
+        percent = "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")
+        return f"{100 * value:.15g}%" if percent else float(value)
+    if value == datetime(1900, 1, 1):  # A time of 24:00 is stored as day 1.
+        return "24:00"
     if hasattr(value, "total_seconds"):
         minutes = round(value.total_seconds() / 60)
         return f"{minutes // 60}:{minutes % 60:02}"

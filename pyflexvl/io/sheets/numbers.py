@@ -30,7 +30,10 @@ _FORMS = {
 }
 _WITH_UNIT = re.compile(r"(.*?[\d.,]) ?([a-z]+|%)")
 _IN_BRACKETS = re.compile(r"(.*?) ?[(\[] ?([^()\[\]]*?) ?[)\]]")
-_TITLE_UNIT = re.compile(r"(?:\bin |[(\[]|\bunits?:? ?)([kmg]w\b|%|percent)", re.IGNORECASE)
+# A unit by itself, and not in a quantity such as "500 kW", a price per MWh or a square.
+_TITLE_UNIT = re.compile(
+    r"(?<![\d/])(?<!\d )(?<!per )(?:(?<![a-z])([kmg]w)h?\b(?!\^)|%|percent)", re.IGNORECASE
+)
 
 
 def split_unit(label: str) -> tuple[str, str]:
@@ -54,11 +57,13 @@ def read_numbers(
                 f"Column {quoted(sheet.header[column])} is in {quoted(unit)}, which does not suit "
                 f"it. Convert it, or name one of these units: {', '.join(filter(None, allowed))}."
             )
-        for named in _TITLE_UNIT.findall(sheet.title)[:1]:
-            if not unit and allowed.get(named.lower().replace("percent", "%"), 1) != 1:
+    for named in dict.fromkeys(found or "%" for found in _TITLE_UNIT.findall(sheet.title)):
+        suits = any(named.lower() in allowed for allowed in units)
+        for allowed, unit in zip(units, stated, strict=True):
+            if not unit and allowed.get(named.lower(), float(suits)) != 1:
                 raise InputError(
-                    f"The title says that values are in {named}, and the header does not. "
-                    f"Convert them, or write ({named}) after each column's name."
+                    f"The title says that values are in {named}, and the header does not. Write "
+                    f"the unit after each column's name: {', '.join(filter(None, allowed))}."
                 )
     scales = np.array([allowed[unit] for allowed, unit in zip(units, stated, strict=True)])
     cells = [[row[column] for column in columns] for row in sheet.rows]

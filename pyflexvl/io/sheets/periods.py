@@ -60,13 +60,24 @@ def period_order(sheet: Sheet, columns: Sequence[int], notes: Notes) -> NDArray[
     readings, timed = _readings(sheet, columns)
     times = _choose(readings, timed, labels, sheet)
     order = np.argsort(times)
+    steps = np.diff(_ranks(times))
+    if (steps < 0).any():
+        stamped = timed and len(columns) == 1
+        if not stamped and len(times) >= 23 and (steps == 1).mean() > 0.8:
+            row = int(np.argmax(steps < 0)) + 1
+            raise InputError(
+                f"Row {sheet.numbers[row]}: {quoted(labels[row])} follows "
+                f"{quoted(labels[row - 1])}, so it may be past midnight or out of order. Number "
+                "the periods on through the night, or give timestamps."
+            )
     if timed or len(columns) > 1 or not np.array_equal(times[order], np.arange(len(times))):
         first, last = quoted(labels[order[0]]), quoted(labels[order[-1]])
         remark = f"Periods are numbered from 0: {first} is period 0"
         notes.remarks.append(remark + f" and {last} is period {len(times) - 1}.")
         if timed and len(times) > 1 and (step := times[order[1]] - times[order[0]]) != _HOUR:
             notes.remarks.append(
-                f"They are {step / 60:g} minutes apart; ramp limits and costs count per period."
+                f"They are {step / 60:g} minutes apart; ramp limits and costs count per period, "
+                "and storage needs its period_hours."
             )
     return order
 
@@ -82,7 +93,10 @@ def _readings(sheet: Sheet, columns: Sequence[int]) -> tuple[list[Times], bool]:
         counts = _counts(_match_all(_COUNT, labels, sheet, last))
         if not date:
             return [counts], False
-        return [_by_day(days, counts) for days in _stamps(sheet, date[0])], False
+        hourly = key(sheet.header[last]).startswith("h")
+        return [
+            _by_day(days, counts, 24 if hourly else 1) for days in _stamps(sheet, date[0])
+        ], False
     if _TIME_OF_DAY.fullmatch(labels[0]):
         clock = np.array([_seconds(m) for m in _match_all(_TIME_OF_DAY, labels, sheet, last)])
         if date:
@@ -126,18 +140,20 @@ def _seconds(match: re.Match[str]) -> float:
     return float(hour * _HOUR + int(match[2] or 0) * 60 + int(match[3] or 0))
 
 
-def _by_day(days: Times, counts: Times) -> Times:
+def _by_day(days: Times, counts: Times, shortest: int) -> Times:
     """Count on through days that number their own periods. Only a clock change alters a day."""
     lengths = {day: int((days == day).sum()) for day in np.unique(days)}
-    first = counts.min()
-    full = max(counts.max() - first + 1, *lengths.values())
+    first = min(counts.min(), 1)
+    full = max(counts.max() - first + 1, shortest, *lengths.values())
     if len(lengths) > 1 and full in (25, 50, 100):
         full = full * 24 / 25
     result, start, previous = counts - first, 0.0, days.min()
     for day, length in lengths.items():
         rows = days == day
         start += max((day - previous) / _DAY - 1, 0) * full
-        changed = abs(length - full) == full / 24 and _clock_changes(day)
+        breaks = np.flatnonzero(np.diff(np.sort(counts[rows])) != 1)
+        at_night = bool(np.all(breaks < full / 4))
+        changed = abs(length - full) == full / 24 and at_night and _clock_changes(day)
         result[rows] = start + (_ranks(counts[rows]) if changed else result[rows])
         start, previous = start + (length if changed else full), day
     return result
