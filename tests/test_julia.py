@@ -151,6 +151,71 @@ def test_sets(seed, kind, nonnegative):
     assert not nonnegative or ours.worst_case["worst"].min() > -1e-6
 
 
+def star(loads, pmin=0.0, island=None):
+    """Bus 1 feeds each load by a line of 100 MW. An ``island`` load has 50 MW of its own."""
+    ends = list(range(2, len(loads) + 2))
+    loads = [0.0, *loads]
+    generators = [{"bus": 1, "pmin": pmin, "pmax": 300.0, "cost": 10.0}]
+    if island is not None:
+        loads.append(island)
+        generators.append({"bus": len(loads), "pmin": 0.0, "pmax": 50.0, "cost": 10.0})
+    return fx.Case(
+        buses={"bus": range(1, len(loads) + 1), "load_mw": loads},
+        generators=generators,
+        lines=pd.DataFrame({"from_bus": 1, "to_bus": ends, "x": 0.1, "limit_mw": 100.0}),
+    )
+
+
+CUT_BOX = fx.Box(nonnegative=True)
+CUT_BALLS = [fx.Ball(p, nonnegative=True) for p in (1, 1.5, 2, math.inf)]
+
+
+@pytest.mark.parametrize("solver", ["HiGHS", "Clarabel"])
+@pytest.mark.parametrize(
+    ("case", "chosen", "index"),
+    [
+        (star([5, 18]), CUT_BOX, 82 / 9),
+        *[(star([10], island=10), ball, 40) for ball in CUT_BALLS],
+        (star([10], island=10), fx.Ellipsoid(deviation=0.1, nonnegative=True), 1600),
+        (star([10], island=10), fx.Ellipsoid([[1, 0.5], [0.5, 1]], nonnegative=True), 1600),
+    ],
+)
+def test_a_limit_that_the_floor_only_meets_is_not_the_index(case, chosen, index, solver):
+    result = fx.flexibility_index(case, uncertainty=chosen, engine=fx.JuliaEngine(solver))
+    assert (result.status, result.index) == ("proved", close(index))
+
+
+def test_a_limit_just_above_the_floor_is_the_index():
+    case = star([10], pmin=1e-4, island=10)
+    for chosen, index in [(CUT_BOX, 2 - 2e-5), *[(ball, 10 - 1e-4) for ball in CUT_BALLS]]:
+        assert fx.flexibility_index(case, uncertainty=chosen, engine="julia").index == close(index)
+
+
+@pytest.mark.parametrize(("pmin", "index"), [(15.0, 1600), (16.0, 16)])
+def test_a_floor_stops_the_loads_that_a_flat_ellipsoid_ties_to_it(pmin, index):
+    # Bus 3 falls twice as fast as bus 2 rises, so together they never draw less than 15 MW.
+    chosen = fx.Ellipsoid([[1, -2, 0], [-2, 4, 0], [0, 0, 1]], nonnegative=True)
+    case = star([10, 10], pmin, island=10)
+    assert fx.flexibility_index(case, uncertainty=chosen, engine="julia").index == close(index)
+
+
+@pytest.mark.parametrize("chosen", [CUT_BOX, *CUT_BALLS], ids=lambda chosen: chosen.kind)
+def test_cut_sets_whatever_the_rounding(chosen):
+    count = 100 if chosen is CUT_BOX else 10
+    for loads in np.random.default_rng(0).integers(1, 30, (count, 2)).tolist():
+        for case in (star(loads), star(loads[:1], island=loads[1])):
+            ours, theirs = both(fx.flexibility_index, case, uncertainty=chosen)
+            assert ours.index == close(theirs.upper), loads
+
+
+def test_sweep_and_ranking_of_a_cut_set():
+    table = fx.sweep(star([5, 18]), [(2, 3)], uncertainty=CUT_BOX, engine="julia")
+    assert (table.attrs["base_index"], table["index"][0]) == close((82 / 9, 87.4 / 9))
+    for case, chosen in [(star([5, 18]), CUT_BOX), (star([10], island=10), CUT_BALLS[2])]:
+        ours, theirs = both(fx.rank_bottlenecks, case, 3, uncertainty=chosen)
+        pd.testing.assert_frame_equal(ours, theirs, rtol=1e-5)
+
+
 def test_ranking_samples_and_centres():
     case = random_case(2)
     ours, theirs = both(fx.rank_bottlenecks, case, 4)

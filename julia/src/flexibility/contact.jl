@@ -50,11 +50,45 @@ function extreme(shape::Shape, prices::Vector{Float64}, before::Vector{Float64} 
     return shape.shift + shape.factor * ifelse.(up, 1.0, -1.0)
 end
 
-"Where `shape` first crosses `cut`, or `nothing` if it never does."
-function touch(shape::Shape, cut::Cut, before::Vector{Float64}, run::Run)
+"""
+Whether `shape` exceeds `cut` at some radius, by more than the relative error `rounding`. A set that
+only meets the cut on its floor, as loads of 0 meet a least output of 0, stays feasible beyond.
+"""
+function can_cross(shape::Shape, cut::Cut, rounding::Float64, run::Run)
+    low, high = ends(shape)
+    prices, needed = cut.prices, max(cut.slack, 0.0) * (1 + rounding) + NOISE
+    # Parameters may differ in their units, so a price is noise only if its effect is slight too.
+    felt(values) = values .> rounding * norm(values, Inf)
+    rising = (prices .> 0) .& (high .> 0) .& (felt(prices) .| felt(prices .* (high - low)))
+    falling = (prices .< 0) .& (low .< 0)
+    any(rising) || dot(prices[falling], shape.floor[falling]) > needed || return false
+    return size(shape.factor, 2) >= count(low .< high) || can_cross_flat(shape, prices, needed, run)
+end
+
+"In a flat ellipsoid the parameters move together, so one's floor can stop another's rise."
+function can_cross_flat(shape::Shape, prices::Vector{Float64}, needed::Float64, run::Run)
+    gradient, (_, high) = shape.factor' * prices, ends(shape)
+    steepness, model = norm(gradient), new_model(run.solver)
+    @variable(model, u[eachindex(gradient)])
+    for (j, departure) in enumerate(row_expressions(shape.factor, u))
+        if high[j] > 0 && isfinite(shape.floor[j])
+            @constraint(model, departure / high[j] >= shape.floor[j] / high[j])
+        end
+    end
+    gain = dot(gradient / steepness, u)
+    @constraint(model, gain <= 2needed / steepness + 1)
+    @objective(model, Max, gain)
+    outcome = attempt!(model, run)
+    outcome == :time && throw(OutOfTime())
+    return outcome == :optimal && objective_value(model) * steepness > needed
+end
+
+"Where `shape` first crosses `cut`, which is known to within `rounding`, or `nothing`."
+function touch(shape::Shape, cut::Cut, before::Vector{Float64}, rounding::Float64, run::Run)
     direction = extreme(shape, cut.prices, before)
     rate = dot(cut.prices, direction)
     rate > 0 || return nothing
+    has_floor(shape) && !can_cross(shape, cut, rounding, run) && return nothing
     radius = cut.slack / rate
     if all((direction .>= 0) .| (radius .* direction .> shape.floor))
         return Contact(radius, direction, cut, rate)
@@ -106,7 +140,7 @@ function touch_floored_ball(shape::Shape, cut::Cut, uncut::Float64, run::Run)
             @constraint(model, departure / -low[j] >= shape.floor[j] / reach / -low[j])
         end
     end
-    # The point lies just past the cut, so a cut that the floor only just reaches is never crossed.
+    # The point lies just past the cut, so that it has a direction even if there is no slack.
     past = cut.slack / reach / steepness + PAST
     crossing = @constraint(model, dot(gradient / steepness, u) >= past)
     @objective(model, Min, radius)

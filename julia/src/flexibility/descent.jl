@@ -59,7 +59,7 @@ end
 
 "Keep the contact with `cut` if it is the worst so far, and return it."
 function record!(search::Search, cut::Cut, before::Vector{Float64})
-    contact = touch(search.shape, cut, before, search.run)
+    contact = touch(search.shape, cut, before, rounding(search.rays.lp), search.run)
     if contact !== nothing && contact.radius < search.worst.radius * (1 - 1.0e-10)
         search.worst = contact
     end

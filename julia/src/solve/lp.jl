@@ -39,6 +39,9 @@ end
 "Set an option that only speeds HiGHS up."
 hint!(lp::LP, name, value) = lp.backend isa HiGHS.Optimizer && set_option!(lp.backend, name, value)
 
+"The relative error of an answer. HiGHS ends at a vertex; another solver may stop just short of it."
+rounding(lp::LP) = lp.backend isa HiGHS.Optimizer ? 1.0e-9 : 1.0e-7
+
 "Append a column, and return its number."
 function add_column!(lp::LP, cost::Float64, lower::Float64, upper::Float64)
     x = MOI.add_variable(lp.backend)::MOI.VariableIndex
