@@ -8,6 +8,10 @@ largest dual norm. That is a convex function to maximise, so SCIP branches in sp
 from __future__ import annotations
 
 import math
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.util import find_spec
 from typing import Any
 
@@ -41,6 +45,19 @@ def proved_radius(facets: FacetSearch, z0: Vector, deadline: Deadline) -> float:
         radius = polar.solve(clock.remaining())
         if radius >= facets.target or facets.upper >= upper or upper == 0:
             return radius
+
+
+@contextmanager
+def _stdout_to_stderr() -> Iterator[None]:
+    """SCIP's LP solver writes warnings past ``hideOutput``, which would spoil JSON on stdout."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
 
 
 class _Polar:
@@ -106,7 +123,8 @@ class _Polar:
         # Only a facet that cuts the unit ball is of interest.
         model.setObjlimit(1 + 20 * _TOLERANCE)
         model.setParam("limits/time", seconds)
-        model.optimize()
+        with _stdout_to_stderr():
+            model.optimize()
         if model.getNSols():
             self.facets.towards(np.array([model.getVal(slope) for slope in self.slope]))
         if model.getStatus() == "infeasible":
