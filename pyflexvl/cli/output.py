@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, TextIO
 
@@ -40,6 +40,11 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: int
         say(
             "  " + "  ".join(v.ljust(w) if k < left else v.rjust(w) for k, (v, w) in cells).rstrip()
         )
+
+
+def pair_ends(row: Mapping[str, Any]) -> tuple[str, str]:
+    """The ends of a link or a pair, as BUS@PERIOD."""
+    return f"{row['from_bus']}@{row['from_period']}", f"{row['to_bus']}@{row['to_period']}"
 
 
 @contextmanager

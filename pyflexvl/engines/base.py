@@ -73,6 +73,7 @@ class Engine(ABC):
     ) -> None:
         """Add each of ``pairs`` to the scenario in turn, each with its own time limit."""
 
+    @abstractmethod
     def ranking(
         self, subject: Subject, shape: Shape, levels: int, time_limit: float | None
     ) -> list[Finding]:
@@ -80,12 +81,12 @@ class Engine(ABC):
 
         The list ends early, with no entry for it, once nothing limits the set.
         """
-        raise self.refusal("rank bottlenecks")
 
+    @abstractmethod
     def feasible(self, subject: Subject, points: Vector) -> NDArray[np.bool_]:
         """For each row of ``points``, whether a dispatch exists."""
-        raise self.refusal("test samples")
 
+    @abstractmethod
     def centre(
         self, subject: Subject, kind: str, moving: NDArray[np.bool_], nonnegative: bool
     ) -> Vector:
@@ -94,7 +95,6 @@ class Engine(ABC):
         Only the ``moving`` quantities leave nominal. If ``nonnegative`` they stay at 0 or more,
         as plain bounds that take no part in psi or in the sum of logarithms.
         """
-        raise self.refusal("find centres")
 
     def refusal(self, task: str) -> InputError:
         """The error for something that this engine cannot do."""

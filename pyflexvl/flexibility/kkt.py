@@ -123,10 +123,9 @@ class _Conditions:
         big_m = self._big_m(cap, deadline)
         lp = self._primal(cap, deadline, mip_feasibility_tolerance=_INTEGRALITY, **_MILP_OPTIONS)
         lp.set_costs([size], 1 / cap)
-        lp.add_columns(np.zeros(2 * rows), 0.0, 1.0)
+        lp.add_binaries(rows)
+        lp.add_columns(np.zeros(rows), 0.0, 1.0)
         lp.add_columns(np.zeros(len(self.h)), -np.inf, np.inf)
-        binaries = np.arange(size + 1, size + 1 + rows, dtype=np.int32)
-        lp.highs.changeColsIntegrality(rows, binaries, np.ones(rows, dtype=np.uint8))
 
         def add(lower: Any, upper: Any, v: Any = None, y: Any = None, duals: Any = None) -> None:
             height = next(block.shape[0] for block in (v, y, duals) if block is not None)

@@ -94,6 +94,12 @@ class LP:
         bounds = _filled(lower, count), _filled(upper, count)
         _check(self.highs.addCols(count, _filled(cost, count), *bounds, *entries))
 
+    def add_binaries(self, count: int) -> None:
+        """Append ``count`` columns that are 0 or 1, at no cost."""
+        columns = np.arange(self.columns, self.columns + count, dtype=np.int32)
+        self.add_columns(np.zeros(count), 0.0, 1.0)
+        self.highs.changeColsIntegrality(count, columns, np.ones(count, dtype=np.uint8))
+
     def add_rows(self, lower: Any, upper: Any, matrix: Any) -> None:
         """Append the rows of ``matrix``, which may stop short of the last columns."""
         count = matrix.shape[0]

@@ -76,9 +76,7 @@ class CutModel:
         count, scale = len(kept), cap if math.isfinite(cap) else floor or 1.0
 
         lp = LP(deadline, presolve="on", mip_rel_gap=1e-8, mip_feasibility_tolerance=1e-9)
-        lp.add_columns(np.zeros(count), 0.0, 1.0)
-        columns = np.arange(count, dtype=np.int32)
-        lp.highs.changeColsIntegrality(count, columns, np.ones(count, dtype=np.uint8))
+        lp.add_binaries(count)
         lp.add_columns([-1.0], floor / scale, 1.0)
         lp.add_rows(k, k, np.ones((1, count)))
         rows = np.column_stack([-gains[:, kept] / scale, np.ones(len(gains))])

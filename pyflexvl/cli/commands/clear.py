@@ -8,7 +8,7 @@ from cyclopts import Parameter
 
 import pyflexvl as fx
 from pyflexvl.cli.options import MODEL_DEFAULTS, CaseName, EngineName, Json, ModelFlags
-from pyflexvl.cli.output import say, say_table
+from pyflexvl.cli.output import pair_ends, say, say_table
 from pyflexvl.cli.set_options import SET_DEFAULTS, SetFlags
 
 _SHOWN = 10
@@ -40,9 +40,7 @@ def clear(
         say_table(["line", "period", "flow MW"], rows)
     if len(used := result.links[result.links["use_mw"] > 1e-6]):
         say(f"\nLinks in use ({len(used)}):")
-        rows = (
-            (f"{r.from_bus}@{r.from_period}", f"{r.to_bus}@{r.to_period}", f"{r.use_mw:.1f}")
-            for r in used.head(_SHOWN).itertuples()
-        )
-        say_table(["from", "to", "MW"], rows, left=2)
+        links = used.head(_SHOWN).to_dict("records")
+        uses = ((*pair_ends(link), f"{link['use_mw']:.1f}") for link in links)
+        say_table(["from", "to", "MW"], uses, left=2)
     say("\n--json gives every generator, line, link and bus.")

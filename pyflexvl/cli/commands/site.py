@@ -10,7 +10,7 @@ from cyclopts import Parameter
 import pyflexvl as fx
 from pyflexvl.cli.commands.sweep import CANDIDATE_DEFAULTS, CandidateFlags
 from pyflexvl.cli.options import MODEL_DEFAULTS, CaseName, Json, ModelFlags, TimeLimit
-from pyflexvl.cli.output import say, say_json, say_table, slow_notice
+from pyflexvl.cli.output import pair_ends, say, say_json, say_table, slow_notice
 from pyflexvl.cli.set_options import SET_DEFAULTS, SetFlags
 
 if TYPE_CHECKING:
@@ -78,12 +78,10 @@ def _describe(result: Siting) -> None:
     if count:
         gain = f", {result.gain_percent:+.1f}%" if math.isfinite(result.gain_percent) else ""
         say(f"\nThese give index {result.index:.6f}{gain}:")
-        say_table(["from", "to"], map(_ends, result.pairs.to_dict("records")), left=2)
+        say_table(["from", "to"], map(pair_ends, result.pairs.to_dict("records")), left=2)
     if len(result.greedy):
         say("\nChosen greedily, one at a time:")
-        rows = ((*_ends(row), f"{row['index']:.6f}") for row in result.greedy.to_dict("records"))
+        rows = (
+            (*pair_ends(row), f"{row['index']:.6f}") for row in result.greedy.to_dict("records")
+        )
         say_table(["from", "to", "index"], rows, left=2)
-
-
-def _ends(row: dict[str, Any]) -> tuple[str, str]:
-    return f"{row['from_bus']}@{row['from_period']}", f"{row['to_bus']}@{row['to_period']}"

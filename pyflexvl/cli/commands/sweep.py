@@ -19,7 +19,7 @@ from pyflexvl.cli.options import (
     ModelFlags,
     check_output,
 )
-from pyflexvl.cli.output import note, progress_bar, say, say_table
+from pyflexvl.cli.output import note, pair_ends, progress_bar, say, say_table
 from pyflexvl.cli.set_options import SET_DEFAULTS, SetFlags
 from pyflexvl.errors import InputError
 
@@ -134,8 +134,7 @@ def _describe(table: pd.DataFrame, out: Path) -> None:
         ["from", "to", "index", "gain", "status"],
         (
             (
-                f"{row['from_bus']}@{row['from_period']}",
-                f"{row['to_bus']}@{row['to_period']}",
+                *pair_ends(row),
                 f"{row['lower']:.6f} to {row['upper']:.6f}"
                 if row["status"] == "bounded"
                 else f"{row['index']:.6f}",
