@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
 from pkgutil import iter_modules
+from typing import Annotated, Any
 
 from cyclopts import App, CycloptsError, Parameter
 
 from pyflexvl import __version__
 from pyflexvl.cli import commands
-from pyflexvl.cli.output import note
+from pyflexvl.cli.output import note, solver_log
 from pyflexvl.errors import DataWarning, PyflexvlError
 
 app = App(
@@ -28,13 +30,24 @@ for _name in (module.name for module in iter_modules(commands.__path__)):
     app.command(getattr(import_module(f"{commands.__name__}.{_name}"), _name))
 
 
+@app.meta.default
+def _launch(
+    *tokens: Annotated[str, Parameter(show=False, allow_leading_hyphen=True)],
+    verbose: Annotated[
+        bool, Parameter(alias="-v", negative=(), help="Show the solver's progress on stderr.")
+    ] = False,
+) -> Any:
+    with solver_log(logging.INFO if verbose else logging.WARNING):
+        return app(tokens, exit_on_error=False, print_error=False)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit code."""
     with warnings.catch_warnings():
         warnings.simplefilter("default", DataWarning)
         warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
         try:
-            code = app(arguments, exit_on_error=False, print_error=False) or 0
+            code = app.meta(arguments, exit_on_error=False, print_error=False) or 0
             sys.stdout.flush()
         except CycloptsError as error:
             note(f"error: {error} See pyflexvl --help.")

@@ -16,7 +16,7 @@ from pyflexvl.errors import InputError, PyflexvlError
 if TYPE_CHECKING:
     from pyflexvl.grid.case import Case
     from pyflexvl.grid.scenario import ModelOptions
-    from pyflexvl.market.clearing import Clearing
+    from pyflexvl.io.results.clearing import Clearing
 
 
 @Parameter(name="*", group="Figures")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import logging
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -25,6 +26,25 @@ def say(text: str = "") -> None:
 
 def note(text: str) -> None:
     _write(text, sys.stderr)
+
+
+class _LogLines(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note(f"{record.relativeCreated / 1000:7.2f} s  {record.getMessage()}")
+
+
+@contextmanager
+def solver_log(level: int) -> Iterator[None]:
+    """Show the package's log records of this ``level`` or more, with the time since the start."""
+    logger, handler = logging.getLogger("pyflexvl"), _LogLines()
+    before = logger.level
+    logger.setLevel(level)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(before)
 
 
 def say_json(data: dict[str, Any]) -> None:

@@ -14,7 +14,7 @@ from pyflexvl.cli.output import note
 from pyflexvl.errors import InputError, listing
 
 if TYPE_CHECKING:
-    from pyflexvl.flexibility.sets import UncertaintySet
+    from pyflexvl.flexibility.sets.base import UncertaintySet
     from pyflexvl.grid.case import Case
 
 _FILES = {"deviations": "box", "covariance": "ellipsoid", "errors": "ellipsoid"}

@@ -1,30 +1,25 @@
-"""What an engine does, and how one is chosen."""
+"""What an engine does."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pyflexvl.engines.book import Book
 from pyflexvl.errors import InputError
-from pyflexvl.flexibility.lp import Vector
-from pyflexvl.flexibility.proof import Proof
-from pyflexvl.flexibility.shape import Shape
-from pyflexvl.flexibility.system import LinearSystem
-from pyflexvl.grid.checks import choice
-from pyflexvl.grid.links import Link
+from pyflexvl.flexibility.arrays import Vector
+from pyflexvl.flexibility.proof.certificate import Proof
+from pyflexvl.flexibility.sets.shape import Shape
+from pyflexvl.flexibility.system.linear import LinearSystem
+from pyflexvl.grid.candidates import Candidates
 from pyflexvl.grid.scenario import Scenario
-from pyflexvl.market.clearing import Clearing
-
-ENGINES = ("highs", "julia")
+from pyflexvl.io.results.clearing import Clearing
 
 Subject = Scenario | LinearSystem
-OnRow = Callable[[int, float, float], None]
-"""Takes a candidate's position and the bounds on its radius."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +35,23 @@ class Finding:
     limiting: pd.DataFrame
     proof: Proof | None = None
     budget_error: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """Each of ``pairs`` is added to the scenario in turn, with ``time_limit`` seconds of its own.
+
+    Only the ``top`` so many need be finished. ``jobs`` and ``scheduler`` say where the work goes.
+    """
+
+    scenario: Scenario
+    shape: Shape
+    pairs: Candidates
+    method: str = "auto"
+    time_limit: float | None = None
+    top: int | None = None
+    jobs: int | None = None
+    scheduler: str | None = None
 
 
 class Engine(ABC):
@@ -62,16 +74,8 @@ class Engine(ABC):
         """Bounds on the radius of ``shape``."""
 
     @abstractmethod
-    def sweep(
-        self,
-        scenario: Scenario,
-        shape: Shape,
-        pairs: Sequence[Sequence[Link]],
-        method: str,
-        time_limit: float | None,
-        on_row: OnRow,
-    ) -> None:
-        """Add each of ``pairs`` to the scenario in turn, each with its own time limit."""
+    def sweep(self, task: Sweep, book: Book) -> tuple[float, float]:
+        """Finish the pairs that wait in ``book``. Returns the bounds with no pair added."""
 
     @abstractmethod
     def ranking(
@@ -99,16 +103,3 @@ class Engine(ABC):
     def refusal(self, task: str) -> InputError:
         """The error for something that this engine cannot do."""
         return InputError(f"The engine {self.name} cannot {task}. Use the engine highs.")
-
-
-def get_engine(engine: str | Engine) -> Engine:
-    """The engine of that name. Julia is imported only when it is asked for."""
-    if isinstance(engine, Engine):
-        return engine
-    if choice(engine, "engine", ENGINES) == "julia":
-        from pyflexvl.engines.julia import JuliaEngine
-
-        return JuliaEngine()
-    from pyflexvl.engines.highs import HighsEngine
-
-    return HighsEngine()

@@ -4,25 +4,29 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pyflexvl.engines.base import Engine, Finding, OnRow, Subject
-from pyflexvl.flexibility.lp import NEVER, Deadline, OutOfTime, Vector
-from pyflexvl.flexibility.nominal import psi
-from pyflexvl.flexibility.proof import Proof
-from pyflexvl.flexibility.result import limiting_table
-from pyflexvl.flexibility.shape import Shape
+from pyflexvl.engines.base import Engine, Finding, Subject, Sweep
+from pyflexvl.engines.book import Book
+from pyflexvl.engines.sweep import sweep_pairs
+from pyflexvl.flexibility.arrays import Vector
+from pyflexvl.flexibility.deadline import NEVER, Deadline, OutOfTime
+from pyflexvl.flexibility.points.centres import find_centre
+from pyflexvl.flexibility.points.psi import psi
+from pyflexvl.flexibility.points.samples import feasible_points
+from pyflexvl.flexibility.proof.certificate import Proof
+from pyflexvl.flexibility.sets.shape import Shape
 from pyflexvl.flexibility.solve import find_bounds
-from pyflexvl.flexibility.system import LinearSystem
-from pyflexvl.grid.links import Link
+from pyflexvl.flexibility.system.linear import LinearSystem
 from pyflexvl.grid.scenario import Scenario
+from pyflexvl.io.results.clearing import Clearing
+from pyflexvl.io.results.index import limiting_table
 from pyflexvl.market.builder import NO_PERIOD
-from pyflexvl.market.clearing import Clearing, clear_market, index_market
+from pyflexvl.market.clearing import clear_market, index_market
 from pyflexvl.market.model import Market
 
 
@@ -84,7 +88,7 @@ class HighsEngine(Engine):
     name = "highs"
 
     def clear(self, scenario: Scenario) -> Clearing:
-        return clear_market(scenario)
+        return Clearing.of(scenario, self.name, clear_market(scenario))
 
     def psi(self, subject: Subject, point: Vector) -> float:
         return psi(build(subject)[0], point)
@@ -124,28 +128,12 @@ class HighsEngine(Engine):
         return findings
 
     def feasible(self, subject: Subject, points: Vector) -> NDArray[np.bool_]:
-        from pyflexvl.flexibility.samples import feasible_points
-
         return feasible_points(build(subject)[0], points)
 
     def centre(
         self, subject: Subject, kind: str, moving: NDArray[np.bool_], nonnegative: bool
     ) -> Vector:
-        from pyflexvl.flexibility.centres import find_centre
-
         return find_centre(build(subject)[0], kind, moving, nonnegative)
 
-    def sweep(
-        self,
-        scenario: Scenario,
-        shape: Shape,
-        pairs: Sequence[Sequence[Link]],
-        method: str,
-        time_limit: float | None,
-        on_row: OnRow,
-    ) -> None:
-        from pyflexvl.engines.pairs import PairSolver
-
-        solver = PairSolver(scenario, shape, method, time_limit)
-        for position, links in enumerate(pairs):
-            on_row(position, *solver.bounds(links)[:2])
+    def sweep(self, task: Sweep, book: Book) -> tuple[float, float]:
+        return sweep_pairs(task, book)

@@ -7,16 +7,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from pyflexvl.flexibility.cuts import Cut, make_cut
-from pyflexvl.flexibility.extension import Extended
-from pyflexvl.flexibility.family import Family
-from pyflexvl.flexibility.lp import Deadline, OutOfTime
-from pyflexvl.flexibility.mix import RayLP
-from pyflexvl.flexibility.nominal import feasible_controls
-from pyflexvl.flexibility.reduction import Reduction
-from pyflexvl.flexibility.shape import Shape
+from pyflexvl.flexibility.box.cuts import Cut, make_cut
+from pyflexvl.flexibility.box.extension_search import ExtensionSearch
+from pyflexvl.flexibility.deadline import Deadline, OutOfTime
+from pyflexvl.flexibility.points.nominal import feasible_controls
+from pyflexvl.flexibility.sets.shape import Shape
 from pyflexvl.flexibility.solve import find_bounds
-from pyflexvl.flexibility.watch import NO_SIDES
+from pyflexvl.flexibility.system.extension import Extended
+from pyflexvl.flexibility.system.reduction import Reduction
+from pyflexvl.flexibility.system.sides import NO_SIDES
+from pyflexvl.flexibility.system.step_lp import RayLP
 from pyflexvl.grid.links import Link
 from pyflexvl.grid.scenario import Scenario
 from pyflexvl.market.additions import Additions
@@ -44,39 +44,48 @@ class PairSolver:
     ) -> None:
         self.scenario, self.shape, self.method = scenario, shape, method
         self.time_limit = time_limit
-        self._family: Family | None = None
+        self._search: ExtensionSearch | None = None
         if gives_cuts(scenario, shape):
             self.additions = Additions(index_market(scenario))
             self._reduction = Reduction(self.additions.market.system)
             feasible_controls(self._reduction, unit_name="MW")
             if method == "auto" and shape.is_box:
-                self._family = Family(self._reduction, *shape.ends(), Deadline.after(time_limit))
+                self._search = ExtensionSearch(
+                    self._reduction, *shape.ends(), Deadline.after(time_limit)
+                )
 
     def base(self) -> PairBounds:
-        """The bounds with nothing added."""
-        family = self._family
-        return PairBounds(family.lower, family.upper, family.cuts) if family else self.bounds([])
+        """The bounds with nothing added, always by the method auto."""
+        search = self._search
+        return (
+            PairBounds(search.lower, search.upper, search.cuts)
+            if search
+            else self._afresh([], "auto", Deadline.after(self.time_limit))
+        )
 
     def adopt(self, cuts: list[Cut]) -> None:
         """Use cuts that another solver of the same scenario found."""
-        if self._family:
-            self._family.adopt(cuts)
+        if self._search:
+            self._search.adopt(cuts)
 
     def bounds(
         self, links: Sequence[Link], prove: bool = True, deadline: Deadline | None = None
     ) -> PairBounds:
         """The bounds with ``links`` added. Without ``prove`` they may stay apart."""
         deadline = deadline or Deadline.after(self.time_limit)
-        if self._family:
+        if self._search:
             return PairBounds(
-                *self._family.bounds(self.additions.extension(links), deadline, prove)
+                *self._search.bounds(self.additions.extension(links), deadline, prove)
             )
+        return self._afresh(links, self.method, deadline)
+
+    def _afresh(self, links: Sequence[Link], method: str, deadline: Deadline) -> PairBounds:
         scenario = replace(self.scenario, links=(*self.scenario.links, *links))
         try:
             system = index_market(scenario, deadline).system
         except OutOfTime:
             return PairBounds(0.0, math.inf, [])
-        found = find_bounds(system, self.shape, self.method, deadline, "MW")
+        found = find_bounds(system, self.shape, method, deadline, "MW")
         cut = None
         if found.departure is not None and found.upper and gives_cuts(scenario, self.shape):
             direction = found.departure / found.upper

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import re
 import uuid
@@ -62,3 +63,10 @@ def write_whole(path: str | PathLike[str], content: str | bytes) -> None:
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
     finally:
         draft.unlink(missing_ok=True)
+
+
+def figure(value: float, form: str, unit: str = "") -> str:
+    """A number for a table, or a word if it is not finite."""
+    if math.isfinite(value):
+        return f"{value:{form}}{unit}"
+    return "not defined" if math.isnan(value) else "unbounded"

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pyflexvl.flexibility.cuts import Cut
-from pyflexvl.flexibility.extension import Extension
-from pyflexvl.flexibility.lp import Indices, Vector
+from pyflexvl.flexibility.arrays import Indices, Vector
+from pyflexvl.flexibility.box.cuts import Cut
+from pyflexvl.flexibility.system.extension import Extension
 from pyflexvl.grid.candidates import Candidates
 from pyflexvl.grid.links import Link
 from pyflexvl.market.model import Market

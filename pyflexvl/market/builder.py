@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pyflexvl.flexibility.lp import Indices, Vector
-from pyflexvl.flexibility.system import LinearSystem
+from pyflexvl.flexibility.arrays import Indices, Vector
+from pyflexvl.flexibility.system.linear import LinearSystem
 
 NO_PERIOD = -1
 

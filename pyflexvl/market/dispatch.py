@@ -8,13 +8,17 @@ from scipy import sparse
 from scipy.optimize import minimize_scalar
 
 from pyflexvl.errors import InputError, SolverError
-from pyflexvl.flexibility.lp import LP, NEVER, Deadline, Vector
-from pyflexvl.flexibility.nominal import feasible_controls
-from pyflexvl.flexibility.reduction import Reduction
-from pyflexvl.flexibility.system import LinearSystem
+from pyflexvl.flexibility.arrays import Vector
+from pyflexvl.flexibility.deadline import NEVER, Deadline
+from pyflexvl.flexibility.points.nominal import feasible_controls
+from pyflexvl.flexibility.solvers.clarabel import minimise_quadratic
+from pyflexvl.flexibility.solvers.highs import LP
+from pyflexvl.flexibility.system.linear import LinearSystem
+from pyflexvl.flexibility.system.reduction import Reduction
 from pyflexvl.market.model import Market
 
 _NEWTON_STEPS = 100
+"""Only a guard against looping: Newton's method converges quadratically."""
 
 
 def least_cost(market: Market, deadline: Deadline = NEVER) -> tuple[Vector, Vector, float]:
@@ -67,8 +71,6 @@ def _linear(system: LinearSystem, cost: Vector, deadline: Deadline) -> tuple[Vec
 
 
 def _quadratic(system: LinearSystem, slope: Vector, bend: Vector) -> tuple[Vector, Vector]:
-    import clarabel
-
     matrix = sparse.vstack([system.A, sparse.eye_array(len(slope))], format="csr")
     offset = np.concatenate([system.E @ system.nominal, np.zeros(len(slope))])
     lower, upper = (side - offset for side in system.limits())
@@ -76,33 +78,21 @@ def _quadratic(system: LinearSystem, slope: Vector, bend: Vector) -> tuple[Vecto
     groups = [np.flatnonzero(rows) for rows in (equal, *(~equal & np.isfinite([upper, lower])))]
     limit = np.concatenate(groups)
     sign = np.repeat([1.0, 1.0, -1.0], [len(group) for group in groups])
-    cones = [
-        clarabel.ZeroConeT(len(groups[0])),
-        clarabel.NonnegativeConeT(int(np.sum(~equal[limit]))),
-    ]
     # An interior-point method wants variables near 1, as in per-unit.
     unit = max(np.abs(system.nominal).max(initial=0.0) / 10, 1e-9)
     money = max(np.abs(slope).max(), bend.max() * unit)
-    problem = (
-        sparse.csc_matrix(sparse.diags_array(bend * unit / money)),
+    found = minimise_quadratic(
+        bend * unit / money,
         slope / money,
-        sparse.csc_matrix(matrix[limit] * sign[:, None]),
+        matrix[limit] * sign[:, None],
         np.where(sign > 0, upper[limit], -lower[limit]) / unit,
+        equalities=len(groups[0]),
     )
-    for tolerance in (1e-10, 1e-8):
-        settings = clarabel.DefaultSettings()
-        settings.verbose = False
-        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
-        settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = 1e-7
-        settings.reduced_tol_feas = 1e-7
-        found = clarabel.DefaultSolver(*problem, cones, settings).solve()
-        if str(found.status) in ("Solved", "AlmostSolved"):
-            duals = np.bincount(limit, sign * np.array(found.z) * money, len(lower))
-            x = np.clip(np.array(found.x) * unit, system.x_lower, system.x_upper)
-            return x, duals[: len(system.upper)].astype(float)
-    if "DualInfeasible" in str(found.status):
+    if found is None:
         raise _unbounded()
-    raise SolverError(f"Clarabel stopped with status {found.status}. Check the data's scale.")
+    duals = np.bincount(limit, sign * found[1] * money, len(lower))
+    x = np.clip(found[0] * unit, system.x_lower, system.x_upper)
+    return x, duals[: len(system.upper)].astype(float)
 
 
 def _unbounded() -> InputError:

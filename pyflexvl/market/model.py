@@ -2,23 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from pyflexvl.errors import InputError
-from pyflexvl.flexibility.lp import Indices, Vector
-from pyflexvl.grid.links import Link
+from pyflexvl.flexibility.arrays import Indices, Vector
 from pyflexvl.grid.providers import Fleet, LinkRule, Storage
 from pyflexvl.grid.scenario import Scenario
 from pyflexvl.market import providers
-from pyflexvl.market.builder import NO_PERIOD, Builder, Label
-from pyflexvl.market.network import Network
+from pyflexvl.market.builder import NO_PERIOD, Label
+from pyflexvl.market.core import MarketCore
 from pyflexvl.market.offers import Costs, make_offers
-from pyflexvl.market.titles import Titles
 
 
-class Market:
+class Market(MarketCore):
     """A scenario as a LinearSystem, with the positions of its parts.
 
     The parameters are the loads, period by period, then the renewables' available output.
@@ -27,20 +23,10 @@ class Market:
     """
 
     def __init__(self, scenario: Scenario, costs: Costs, base_cost: float | None = None) -> None:
-        self.scenario, self.case = scenario, scenario.case
-        self.network = Network(self.case, scenario.convention)
+        super().__init__(scenario)
         self.offers = make_offers(self.case, scenario.convention, costs)
-        self.titles = Titles(self.case)
-        self.builder = Builder(self.case.periods)
-        self.hours = np.arange(self.case.periods)[:, None]
-        self.loads: Vector = self.case.loads.to_numpy()
-        self.load_parameters = np.arange(self.loads.size).reshape(self.loads.shape)
-        self.links: list[Link] = []
-        self.shift: Indices = np.empty(0, np.int64)
-        self.stores: list[tuple[Indices, Indices, Indices]] = []
         self.budget_row: int | None = None
 
-        self._constraint_balance()
         self._variable_generation()
         self._constraint_ramping()
         self._variable_angles()
@@ -76,16 +62,6 @@ class Market:
             return bool((self._last if upper else self._first)[column])
         flows = [self.shift, *(store[k] for store in self.stores for k in (0, 1))]
         return upper or not any(column in columns for columns in flows)
-
-    def _constraint_balance(self) -> None:
-        """Injections less the realised load equal what the bus draws in any case."""
-        net = self.network
-        drawn = net.shunt.copy()
-        np.subtract.at(drawn, net.start, net.susceptance * net.shift)
-        np.add.at(drawn, net.end, net.susceptance * net.shift)
-        buses = self.case.buses.index.to_numpy()
-        self.balance = self.builder.add_rows("balance at bus", buses, self.hours, drawn, drawn)
-        self.builder.add_uncertain_terms(self.balance, self.load_parameters, -1.0)
 
     def _variable_generation(self) -> None:
         offers, units = self.offers, self.case.generators
@@ -176,33 +152,6 @@ class Market:
         builder.add_terms(self.balance[:, start], self.dc_flow, -1.0)
         builder.add_terms(self.balance[:, end], self.dc_flow, 1.0 - share)
         builder.add_terms(self.balance[:, end], lost, -1.0)
-
-    def variable_links(self, links: Iterable[Link]) -> Indices:
-        """Add virtual links: each takes load from its start and adds it at its end."""
-        first = len(self.links)
-        self.links += links
-        new = self.links[first:]
-        columns = self.builder.add_variables(
-            "link",
-            np.arange(first, len(self.links)) + 1,
-            NO_PERIOD,
-            0.0,
-            np.array([link.capacity_mw for link in new]),
-            np.array([link.cost for link in new]),
-            {k: self.titles.link(link) for k, link in enumerate(new, first + 1)},
-        )
-        start, end = self.nodes(new)
-        self.builder.add_terms(self.balance.ravel()[start], columns, 1.0)
-        self.builder.add_terms(self.balance.ravel()[end], columns, -1.0)
-        self.shift = np.concatenate([self.shift, columns])
-        return columns
-
-    def nodes(self, links: list[Link]) -> tuple[Indices, Indices]:
-        """Where each link starts and ends, as positions in the flattened loads."""
-        ends = [(k.from_period, k.from_bus, k.to_period, k.to_bus) for k in links]
-        table = np.array(ends, dtype=np.int64).reshape(-1, 2)
-        flat = table[:, 0] * len(self.case.buses) + self.case.buses.index.get_indexer(table[:, 1])
-        return flat[0::2], flat[1::2]
 
     def sending_limit(self, nodes: Indices) -> tuple[Vector, Vector]:
         """A node sends away, net, at most ``fixed + realised * (its realised load)``."""

@@ -8,7 +8,7 @@ from scipy.cluster.hierarchy import DisjointSet
 from scipy.sparse.csgraph import connected_components
 
 from pyflexvl.errors import InputError
-from pyflexvl.flexibility.lp import Indices
+from pyflexvl.flexibility.arrays import Indices
 from pyflexvl.grid.case import Case
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from pyflexvl.errors import InputError
-from pyflexvl.flexibility.lp import Indices, Vector
+from pyflexvl.flexibility.arrays import Indices, Vector
 from pyflexvl.grid.case import Case
 
 Costs = Literal["none", "exact"] | int

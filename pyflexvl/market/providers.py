@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pyflexvl.grid.providers import Fleet, LinkRule, Storage
 from pyflexvl.market.builder import NO_PERIOD
-
-if TYPE_CHECKING:
-    from pyflexvl.market.model import Market
+from pyflexvl.market.core import MarketCore
 
 
-def add_storage(market: Market, number: int, store: Storage) -> None:
+def add_storage(market: MarketCore, number: int, store: Storage) -> None:
     """Charge and discharge share the power rating, and the stored energy follows them."""
     builder, hours = market.builder, market.hours.ravel()
     title = {number: f"{number} at bus {store.bus}"}
@@ -43,7 +40,7 @@ def add_storage(market: Market, number: int, store: Storage) -> None:
     market.stores.append((charge, discharge, energy))
 
 
-def add_fleet(market: Market, number: int, fleet: Fleet) -> None:
+def add_fleet(market: MarketCore, number: int, fleet: Fleet) -> None:
     """A site's links share its shiftable load, and what it hosts fits its capacity."""
     builder, links = market.builder, fleet.links(market.case)
     columns = market.variable_links(links)
@@ -63,7 +60,7 @@ def add_fleet(market: Market, number: int, fleet: Fleet) -> None:
     builder.add_terms(hosted.ravel()[end], columns, 1.0)
 
 
-def add_rule(market: Market, number: int, rule: LinkRule) -> None:
+def add_rule(market: MarketCore, number: int, rule: LinkRule) -> None:
     """A user's own row on the scenario's links."""
     links, title = market.scenario.links, {number: rule.name or number}
     row = market.builder.add_rows("link rule", [number], NO_PERIOD, rule.lower, rule.upper, title)

@@ -11,7 +11,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from pyflexvl.grid.case import Case
-from pyflexvl.market.clearing import Clearing
+from pyflexvl.io.results.clearing import Clearing
 from pyflexvl.plots import canvas
 from pyflexvl.plots.canvas import GREY, INK, SHADES, SKY
 from pyflexvl.plots.maps import Map

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.text import Annotation
 
-from pyflexvl.flexibility.lp import Vector
+from pyflexvl.flexibility.arrays import Vector
 from pyflexvl.plots.canvas import GREY, HALO, INK, LITERAL
 
 _ANGLES = np.radians(45 + np.array([0, 2, 14, 4, 12, 6, 10, 8, 1, 15, 3, 13, 5, 11, 7, 9]) * 22.5)

@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection
 
 from pyflexvl.grid.case import Case
 from pyflexvl.grid.checks import number, whole
-from pyflexvl.market.clearing import Clearing
+from pyflexvl.io.results.clearing import Clearing
 from pyflexvl.plots import canvas
 from pyflexvl.plots.canvas import DARK_SHADES, GREEN, GREY, ORANGE, SHADES
 from pyflexvl.plots.gains import by_bus

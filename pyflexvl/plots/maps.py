@@ -12,9 +12,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
 from pyflexvl.errors import InputError, listing
-from pyflexvl.flexibility.lp import Indices, Vector
+from pyflexvl.flexibility.arrays import Indices, Vector
 from pyflexvl.grid.case import Case
-from pyflexvl.market.clearing import Clearing
+from pyflexvl.io.results.clearing import Clearing
 from pyflexvl.plots import canvas
 from pyflexvl.plots.canvas import GREY, INK, PALE, RED
 from pyflexvl.plots.labels import Labels

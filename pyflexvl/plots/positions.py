@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components, shortest_path
 from scipy.sparse.linalg import spsolve
 from scipy.spatial import KDTree
 
-from pyflexvl.flexibility.lp import Indices, Vector
+from pyflexvl.flexibility.arrays import Indices, Vector
 from pyflexvl.grid.case import Case
 
 _EXACT_UP_TO = 200

@@ -12,7 +12,7 @@ from matplotlib.colors import to_rgba
 from matplotlib.patches import Rectangle
 
 from pyflexvl.errors import InputError
-from pyflexvl.flexibility.lp import Vector
+from pyflexvl.flexibility.arrays import Vector
 from pyflexvl.grid.checks import number
 from pyflexvl.plots import canvas
 from pyflexvl.plots.canvas import BLUE, GREY, INK, RED, SKY

@@ -9,17 +9,17 @@ from os import PathLike
 import pandas as pd
 from matplotlib.figure import Figure
 
-from pyflexvl.flexibility.result import IndexResult
 from pyflexvl.grid.case import Case
 from pyflexvl.grid.links import ENDS, Link, checked_links
-from pyflexvl.market.clearing import Clearing
+from pyflexvl.io.results.clearing import Clearing
+from pyflexvl.io.results.index import IndexResult
+from pyflexvl.io.text import figure
 from pyflexvl.plots import canvas, gains, grids, results
 from pyflexvl.plots.hours import arc_grid
 from pyflexvl.plots.links import link_map, top_links
 from pyflexvl.plots.maps import map_size
 from pyflexvl.plots.page import Part, Picture, Section, Table, check_page, drawn, write_page
 from pyflexvl.plots.scores import Scores, counted, is_temporal
-from pyflexvl.studies.paper import figure
 from pyflexvl.studies.problem import gain_percent
 
 _ROWS = 20

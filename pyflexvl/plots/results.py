@@ -15,10 +15,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from pyflexvl.errors import InputError
-from pyflexvl.flexibility.result import IndexResult
 from pyflexvl.grid.case import Case
 from pyflexvl.grid.checks import whole
 from pyflexvl.grid.links import Link, checked_links
+from pyflexvl.io.results.index import IndexResult
 from pyflexvl.plots import canvas
 from pyflexvl.plots.canvas import BLUE, GREEN, GREY, INK
 from pyflexvl.plots.maps import Map, bows

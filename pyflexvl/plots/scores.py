@@ -11,8 +11,8 @@ import pandas as pd
 from matplotlib.colors import Normalize
 
 from pyflexvl.errors import InputError, listing
+from pyflexvl.flexibility.proof.bounds import SAME
 from pyflexvl.plots import canvas
-from pyflexvl.studies.paper import SAME
 
 NOISE_PERCENT = 1e-3
 """A gain below this is within the tolerance of the two indexes."""

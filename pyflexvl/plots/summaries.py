@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pyflexvl.flexibility.result import IndexResult
 from pyflexvl.grid.case import Case
 from pyflexvl.grid.links import Link
+from pyflexvl.io.results.index import IndexResult
 from pyflexvl.plots import canvas
 from pyflexvl.plots.gains import gain_violins, sorted_gains
 from pyflexvl.plots.hours import arcs

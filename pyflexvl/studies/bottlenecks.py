@@ -10,14 +10,15 @@ from typing import Any, Unpack
 import pandas as pd
 
 from pyflexvl import __version__
-from pyflexvl.engines.base import Engine, Subject, get_engine
+from pyflexvl.engines.base import Engine, Subject
+from pyflexvl.engines.choice import get_engine
 from pyflexvl.errors import InputError
-from pyflexvl.flexibility.result import IndexResult, limiting_table
-from pyflexvl.flexibility.sets import UncertaintySet
-from pyflexvl.flexibility.system import LinearSystem
+from pyflexvl.flexibility.sets.base import UncertaintySet
+from pyflexvl.flexibility.system.linear import LinearSystem
 from pyflexvl.grid.case import Case
 from pyflexvl.grid.checks import number, whole
 from pyflexvl.grid.scenario import ModelOptions, Scenario
+from pyflexvl.io.results.index import IndexResult, limiting_table
 from pyflexvl.studies.index import index_result
 from pyflexvl.studies.problem import Problem, check_solving, uncertain_quantities
 from pyflexvl.studies.upgrades import Upgrade

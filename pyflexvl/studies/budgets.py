@@ -9,13 +9,14 @@ from typing import Unpack
 
 import pandas as pd
 
-from pyflexvl.engines.base import Engine, get_engine
+from pyflexvl.engines.base import Engine
+from pyflexvl.engines.choice import get_engine
 from pyflexvl.errors import InfeasibleError, InputError
-from pyflexvl.flexibility.result import IndexResult
-from pyflexvl.flexibility.sets import UncertaintySet
+from pyflexvl.flexibility.sets.base import UncertaintySet
 from pyflexvl.grid.budget import BASES, KINDS, Budget
 from pyflexvl.grid.case import Case
 from pyflexvl.grid.scenario import ModelOptions, Scenario
+from pyflexvl.io.results.index import IndexResult
 from pyflexvl.studies.index import flexibility_index
 from pyflexvl.studies.problem import gain_percent
 

@@ -7,11 +7,12 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from pyflexvl.engines.base import Engine, get_engine
+from pyflexvl.engines.base import Engine
+from pyflexvl.engines.choice import get_engine
 from pyflexvl.errors import InputError
-from pyflexvl.flexibility.centres import KINDS
-from pyflexvl.flexibility.labels import as_labels, is_renewable, uncertain
-from pyflexvl.flexibility.system import LinearSystem
+from pyflexvl.flexibility.points.centres import KINDS
+from pyflexvl.flexibility.sets.labels import as_labels, is_renewable, uncertain
+from pyflexvl.flexibility.system.linear import LinearSystem
 from pyflexvl.grid.case import Case
 from pyflexvl.grid.checks import choice
 from pyflexvl.grid.scenario import ModelOptions

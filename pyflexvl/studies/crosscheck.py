@@ -11,12 +11,13 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from pyflexvl.engines.base import Engine, get_engine
+from pyflexvl.engines.base import Engine
+from pyflexvl.engines.choice import get_engine
 from pyflexvl.errors import InfeasibleError, InputError, SolverError
-from pyflexvl.flexibility.bounds import PROVED_GAP, status_of
-from pyflexvl.flexibility.sets import UncertaintySet
+from pyflexvl.flexibility.proof.bounds import PROVED_GAP, status_of
+from pyflexvl.flexibility.sets.base import UncertaintySet
 from pyflexvl.flexibility.solve import METHODS
-from pyflexvl.flexibility.system import LinearSystem
+from pyflexvl.flexibility.system.linear import LinearSystem
 from pyflexvl.grid.case import Case
 from pyflexvl.grid.scenario import ModelOptions, Scenario
 from pyflexvl.studies.problem import Problem, check_solving

@@ -8,15 +8,16 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from pyflexvl.engines.base import Engine, Finding, get_engine
+from pyflexvl.engines.base import Engine, Finding
+from pyflexvl.engines.choice import get_engine
 from pyflexvl.errors import InputError
-from pyflexvl.flexibility.lp import Vector
-from pyflexvl.flexibility.result import IndexResult
-from pyflexvl.flexibility.sets import UncertaintySet, by_label
-from pyflexvl.flexibility.system import LinearSystem
+from pyflexvl.flexibility.arrays import Vector
+from pyflexvl.flexibility.sets.base import UncertaintySet, by_label
+from pyflexvl.flexibility.system.linear import LinearSystem
 from pyflexvl.grid.case import Case
 from pyflexvl.grid.scenario import ModelOptions, Scenario
-from pyflexvl.market.clearing import Clearing
+from pyflexvl.io.results.clearing import Clearing
+from pyflexvl.io.results.index import IndexResult
 from pyflexvl.studies.problem import Problem, check_solving, subject_of, uncertain_quantities
 
 

@@ -13,11 +13,12 @@ from scipy import sparse
 
 from pyflexvl.engines.base import Subject
 from pyflexvl.errors import InputError
-from pyflexvl.flexibility.lp import Vector
-from pyflexvl.flexibility.sets import Box, UncertaintySet
-from pyflexvl.flexibility.shape import Shape
+from pyflexvl.flexibility.arrays import Vector
+from pyflexvl.flexibility.sets.base import UncertaintySet
+from pyflexvl.flexibility.sets.box import Box
+from pyflexvl.flexibility.sets.shape import Shape
 from pyflexvl.flexibility.solve import METHODS
-from pyflexvl.flexibility.system import LinearSystem
+from pyflexvl.flexibility.system.linear import LinearSystem
 from pyflexvl.grid.case import Case
 from pyflexvl.grid.checks import choice, number
 from pyflexvl.grid.scenario import ModelOptions, Scenario

@@ -12,16 +12,16 @@ from numpy.typing import ArrayLike
 
 from pyflexvl.engines.highs import build, limit_weights, limits_table
 from pyflexvl.errors import InputError
-from pyflexvl.flexibility.bounds import system_multipliers
-from pyflexvl.flexibility.labels import locate
-from pyflexvl.flexibility.lp import Vector
-from pyflexvl.flexibility.mix import RayLP
-from pyflexvl.flexibility.nominal import feasible_controls
-from pyflexvl.flexibility.polygon import OPEN, Polygon
-from pyflexvl.flexibility.reduction import Reduction
-from pyflexvl.flexibility.sets import DEFAULT_DEVIATION, check_deviation
-from pyflexvl.flexibility.system import LinearSystem
-from pyflexvl.flexibility.watch import NO_SIDES
+from pyflexvl.flexibility.arrays import Vector
+from pyflexvl.flexibility.points.nominal import feasible_controls
+from pyflexvl.flexibility.points.polygon import OPEN, Polygon
+from pyflexvl.flexibility.proof.bounds import system_multipliers
+from pyflexvl.flexibility.sets.base import DEFAULT_DEVIATION, check_deviation
+from pyflexvl.flexibility.sets.labels import locate
+from pyflexvl.flexibility.system.linear import LinearSystem
+from pyflexvl.flexibility.system.reduction import Reduction
+from pyflexvl.flexibility.system.sides import NO_SIDES
+from pyflexvl.flexibility.system.step_lp import RayLP
 from pyflexvl.grid.case import Case
 from pyflexvl.grid.scenario import ModelOptions, Scenario
 from pyflexvl.studies.problem import subject_of, uncertain_quantities

@@ -5,17 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-import highspy
 import numpy as np
 
-from pyflexvl.errors import SolverError
-from pyflexvl.flexibility.lp import LP, Deadline, Indices, OutOfTime, Vector
+from pyflexvl.flexibility.arrays import Indices, Vector
+from pyflexvl.flexibility.deadline import Deadline, OutOfTime
+from pyflexvl.flexibility.solvers.highs import LP
 
 Choice = tuple[int, ...]
 """Candidates' positions, in rising order."""
 
-_Status = highspy.HighsModelStatus
-_RESTARTS = 10
+_RESTARTS = 10  # Local searches cost far less than the MILP that they may spare.
 
 
 class CutModel:
@@ -84,18 +83,12 @@ class CutModel:
         for choice in loose:
             lp.add_rows(-np.inf, k - 1, np.isin(kept, choice)[None].astype(float))
 
-        status = lp.run()
-        if status == _Status.kInfeasible:
+        found = lp.solve_integer("Try fewer candidates.")
+        if found.outcome == "infeasible":
             return None, floor
-        if status == _Status.kTimeLimit:
+        if found.outcome == "out of time" or found.point is None:
             raise OutOfTime
-        if status != _Status.kOptimal:
-            raise SolverError(
-                f"The siting MILP ended as '{lp.highs.modelStatusToString(status)}'. "
-                "Try fewer candidates."
-            )
-        bound = -lp.highs.getInfo().mip_dual_bound * cap
-        return tuple(kept[lp.primal()[:count] > 0.5].tolist()), bound
+        return tuple(kept[found.point[:count] > 0.5].tolist()), -found.bound * cap
 
 
 def _undominated(gains: Vector, depth: int, deadline: Deadline) -> Indices:

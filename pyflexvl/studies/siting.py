@@ -14,9 +14,9 @@ from threadpoolctl import threadpool_limits
 
 from pyflexvl.engines.pairs import PairBounds, PairSolver, gives_cuts
 from pyflexvl.errors import InputError
-from pyflexvl.flexibility.bounds import PROVED_GAP, status_of
-from pyflexvl.flexibility.lp import Deadline, OutOfTime
-from pyflexvl.flexibility.sets import UncertaintySet
+from pyflexvl.flexibility.deadline import Deadline, OutOfTime
+from pyflexvl.flexibility.proof.bounds import PROVED_GAP, status_of
+from pyflexvl.flexibility.sets.base import UncertaintySet
 from pyflexvl.grid.candidates import Candidates
 from pyflexvl.grid.case import Case
 from pyflexvl.grid.checks import number, whole
@@ -27,6 +27,7 @@ from pyflexvl.studies.selection import Choice, CutModel
 
 _MARGIN = PROVED_GAP / 2
 _WHOLE_NETWORK_CELLS = 20_000_000
+"""All candidates at once make dense columns: 160 MB at this size."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

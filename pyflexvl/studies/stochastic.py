@@ -16,13 +16,14 @@ from numpy.typing import NDArray
 from scipy import special
 
 from pyflexvl import __version__
-from pyflexvl.engines.base import Engine, get_engine
+from pyflexvl.engines.base import Engine
+from pyflexvl.engines.choice import get_engine
 from pyflexvl.errors import InputError
-from pyflexvl.flexibility.covariance import as_table
-from pyflexvl.flexibility.labels import table_positions
-from pyflexvl.flexibility.lp import Vector
-from pyflexvl.flexibility.round_sets import Ellipsoid
-from pyflexvl.flexibility.system import LinearSystem
+from pyflexvl.flexibility.arrays import Vector
+from pyflexvl.flexibility.sets.covariance import as_table
+from pyflexvl.flexibility.sets.labels import table_positions
+from pyflexvl.flexibility.sets.round import Ellipsoid
+from pyflexvl.flexibility.system.linear import LinearSystem
 from pyflexvl.grid.case import Case
 from pyflexvl.grid.checks import number, whole
 from pyflexvl.grid.scenario import ModelOptions, Scenario

@@ -2,32 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from os import PathLike
 from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from pyflexvl import __version__
-from pyflexvl.engines.base import Engine, get_engine
-from pyflexvl.engines.highs import HighsEngine
-from pyflexvl.engines.pairs import gives_cuts
-from pyflexvl.flexibility.bounds import status_of
-from pyflexvl.flexibility.cuts import Cut
-from pyflexvl.flexibility.lp import Indices, Vector
-from pyflexvl.flexibility.sets import UncertaintySet
+from pyflexvl.engines.base import Engine, Sweep
+from pyflexvl.engines.book import Book, Progress, best_first, rounded
+from pyflexvl.engines.choice import get_engine
+from pyflexvl.flexibility.proof.bounds import status_of
+from pyflexvl.flexibility.sets.base import UncertaintySet
 from pyflexvl.grid.candidates import Candidates
 from pyflexvl.grid.case import Case
 from pyflexvl.grid.checks import whole
 from pyflexvl.grid.links import DEFAULT_SHARE
 from pyflexvl.grid.scenario import ModelOptions
-from pyflexvl.io.checkpoint import Checkpoint, Row
+from pyflexvl.io.results.checkpoint import Checkpoint
 from pyflexvl.studies.problem import Problem, check_solving, gain_percent
-from pyflexvl.studies.workers import Job, Workers
-
-Progress = Callable[[int, int], None]
 
 
 def sweep(
@@ -68,37 +62,18 @@ def sweep(
     scenario, pairs = problem.scenario(), Candidates(case, candidates, share, cost)
     top = None if top is None else whole(top, "top", minimum=1)
     jobs = None if jobs in (None, -1) else whole(jobs, "The number of jobs", minimum=1)
-    built_in = isinstance(solver, HighsEngine)
-    if not built_in and (scheduler is not None or (jobs or 1) > 1):
-        raise solver.refusal("spread a sweep over workers")
 
     fingerprint = problem.fingerprint(pairs.fingerprint())
     saved = None
     if checkpoint is not None:
         limit = time_limit and float(time_limit)
         saved = Checkpoint(checkpoint, f"{fingerprint} {method} {solver.name} {limit}")
-    book = _Book(len(pairs), saved, progress)
-    with threadpool_limits(1):
-        base = solver.index(scenario, problem.shape, "auto", time_limit)
-        if built_in:
-            job = Job(scenario, problem.shape, method, time_limit)
-            with Workers(job, pairs, jobs, scheduler) as workers:
-                if top is not None and gives_cuts(scenario, problem.shape):
-                    _prove_best(workers, book, top)
-                else:
-                    for rows, _ in workers.prove(book.waiting().tolist()):
-                        book.enter(rows)
-        else:
-            waiting = book.waiting()
-            links = [pairs.links(position) for position in waiting]
+    book = Book(len(pairs), saved, progress)
+    task = Sweep(scenario, problem.shape, pairs, method, time_limit, top, jobs, scheduler)
+    base_lower, base_upper = solver.sweep(task, book)
 
-            def on_row(k: int, lower: float, upper: float) -> None:
-                book.enter([(waiting[k], lower, upper)])
-
-            solver.sweep(scenario, problem.shape, links, method, time_limit, on_row)
-
-    proved = status_of(base.lower, base.upper) != "bounded"
-    base_index = float(rounded(problem.shape.index_at(base.upper), 9)) if proved else np.nan
+    proved = status_of(base_lower, base_upper) != "bounded"
+    base_index = float(rounded(problem.shape.index_at(base_upper), 9)) if proved else np.nan
     table = _table(problem, pairs, book, top, base_index)
     table.attrs = {
         "base_index": base_index,
@@ -114,75 +89,8 @@ def sweep(
     return table
 
 
-def rounded(values: Any, digits: int) -> Any:
-    """``values`` to so many significant digits, which hides the solver's last ones."""
-    size = np.abs(np.where(np.isfinite(values) & (values != 0), values, 1.0))
-    scale = 10.0 ** (digits - 1 - np.floor(np.log10(size)))
-    return np.round(values * scale) / scale
-
-
-def best_first(values: Vector) -> Indices:
-    """Positions by falling value. Ties keep their order."""
-    return np.argsort(-rounded(values, 7), stable=True)
-
-
-class _Book:
-    """Every candidate's bounds so far. A finished one is saved and counted."""
-
-    def __init__(self, count: int, saved: Checkpoint | None, progress: Progress | None) -> None:
-        self.lower, self.upper = np.zeros(count), np.full(count, np.inf)
-        self.finished = np.zeros(count, dtype=bool)
-        self.progress: Progress = progress or (lambda done, total: None)
-        self.counting, self._saved = True, None
-        self.enter(saved.read(count) if saved else [])
-        self._saved = saved
-
-    def waiting(self) -> Indices:
-        return np.flatnonzero(~self.finished)
-
-    def enter(self, rows: list[Row]) -> None:
-        for position, lower, upper in rows:
-            self.lower[position], self.upper[position] = lower, upper
-            self.finished[position] = True
-        if self._saved:
-            self._saved.add(rows)
-        if self.counting:
-            self.progress(int(self.finished.sum()), len(self.finished))
-
-
-def _prove_best(workers: Workers, book: _Book, top: int) -> None:
-    """Lower the highest upper bounds, cheaply at first, until the best ``top`` are finished."""
-    local, pairs = workers.local, workers.candidates
-    gains = local.additions.pair_gains(pairs)
-    explored, book.counting = book.finished.copy(), False
-
-    def apply(cuts: list[Cut]) -> None:
-        for cut in cuts:
-            np.minimum(book.upper, cut.alpha + gains(cut), out=book.upper, where=~book.finished)
-
-    apply(local.base().cuts)
-    while True:
-        leaders = best_first(book.upper)[:top]
-        book.progress(int(book.finished[leaders].sum()), len(leaders))
-        fresh = leaders[~explored[leaders]]
-        for position in fresh:
-            found = local.bounds(pairs.links(position), prove=False)
-            book.upper[position], explored[position] = min(book.upper[position], found.upper), True
-            if status_of(found.lower, found.upper) != "bounded":
-                book.enter([(position, found.lower, found.upper)])
-            apply(found.cuts)
-        if len(fresh):
-            continue
-        if book.finished[leaders].all():
-            return
-        for rows, cuts in workers.prove(leaders[~book.finished[leaders]].tolist()):
-            book.enter(rows)
-            local.adopt(cuts)
-            apply(cuts)
-
-
 def _table(
-    problem: Problem, pairs: Candidates, book: _Book, top: int | None, base_index: float
+    problem: Problem, pairs: Candidates, book: Book, top: int | None, base_index: float
 ) -> pd.DataFrame:
     kept = np.sort(best_first(book.upper)[:top])
     index_at = np.vectorize(problem.shape.index_at, otypes=[float])

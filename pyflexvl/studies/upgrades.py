@@ -9,7 +9,7 @@ import numpy as np
 
 from pyflexvl.engines.base import Subject
 from pyflexvl.errors import InputError, listing
-from pyflexvl.flexibility.system import LinearSystem
+from pyflexvl.flexibility.system.linear import LinearSystem
 from pyflexvl.grid.case import Case
 from pyflexvl.grid.providers import LinkRule
 from pyflexvl.grid.scenario import Scenario

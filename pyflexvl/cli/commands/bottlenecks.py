@@ -41,7 +41,7 @@ def bottlenecks(
 ) -> None:
     """The limits that bound the index, in order, and the gain for each MW added to them."""
     from pyflexvl.grid.checks import whole
-    from pyflexvl.io.codec import plain
+    from pyflexvl.io.results.codec import plain
 
     whole(levels, "--levels", minimum=1)
     elements = [_element(text) for text in element] or None

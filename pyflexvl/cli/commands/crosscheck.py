@@ -23,7 +23,7 @@ def crosscheck(
     json: Json = False,
 ) -> int:
     """Run both engines and both methods. The exit code is 1 if they disagree."""
-    from pyflexvl.io.codec import plain
+    from pyflexvl.io.results.codec import plain
 
     grid, options = model.load(case)
     table = fx.crosscheck(

@@ -22,7 +22,7 @@ from pyflexvl.cli.set_options import SET_DEFAULTS, SetFlags
 from pyflexvl.errors import InfeasibleError
 
 if TYPE_CHECKING:
-    from pyflexvl.flexibility.result import IndexResult
+    from pyflexvl.io.results.index import IndexResult
 
 _SHOWN = 8
 
@@ -40,8 +40,7 @@ def index(
     figures: FigureFlags = FIGURE_DEFAULTS,
 ) -> None:
     """How far loads can stray from forecast before no dispatch is feasible."""
-    from pyflexvl.io.codec import plain
-    from pyflexvl.io.results import as_dict
+    from pyflexvl.io.results.codec import plain
     from pyflexvl.studies.problem import check_solving, gain_percent
 
     started = time.monotonic()
@@ -69,7 +68,7 @@ def index(
         note("The bounds did not meet, so the index is only known to lie between them.")
     if json:
         say_json(
-            as_dict(result, proof=False) | {"base_index": plain(base), "gain_percent": plain(gain)}
+            result.as_dict(proof=False) | {"base_index": plain(base), "gain_percent": plain(gain)}
         )
     else:
         _describe(result, base, gain)

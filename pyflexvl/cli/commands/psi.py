@@ -29,7 +29,7 @@ def psi(
 ) -> None:
     """The least worst excess over any limit, in MW. A dispatch exists where it is at most 0."""
     from pyflexvl.grid.checks import number
-    from pyflexvl.io.codec import plain
+    from pyflexvl.io.results.codec import plain
 
     if at and scale is not None:
         raise InputError("--at and --scale both set the realised loads. Give one of them.")

@@ -36,10 +36,10 @@ def reproduce(
         Worker processes; by default, all cores.
     """
     from pyflexvl.grid.checks import whole
-    from pyflexvl.plots.paper import Reproduction
-    from pyflexvl.studies.paper_budget import BudgetStudy
-    from pyflexvl.studies.paper_spatial import SpatialStudy
-    from pyflexvl.studies.paper_temporal import TemporalStudy
+    from pyflexvl.paper.budget import BudgetStudy
+    from pyflexvl.paper.figures import Reproduction
+    from pyflexvl.paper.spatial import SpatialStudy
+    from pyflexvl.paper.temporal import TemporalStudy
 
     studies: dict[str, tuple[Any, str]] = {
         "spatial": (SpatialStudy, "paper118"),

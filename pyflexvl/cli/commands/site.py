@@ -37,7 +37,7 @@ def site(
     json: Json = False,
 ) -> None:
     """Find the link pairs that together give the highest index, or the fewest for a target."""
-    from pyflexvl.io.codec import plain
+    from pyflexvl.io.results.codec import plain
 
     grid, options = model.load(case)
     with slow_notice(time_limit):

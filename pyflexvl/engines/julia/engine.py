@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from itertools import chain
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pyflexvl.engines.base import Engine, Finding, OnRow, Subject
+from pyflexvl.engines.base import Engine, Finding, Subject, Sweep
+from pyflexvl.engines.book import Book
 from pyflexvl.engines.julia import messages, runtime
+from pyflexvl.engines.julia.embedded import Listener
 from pyflexvl.engines.julia.messages import Record, floats, packed, shape_record, subject_record
 from pyflexvl.errors import InputError
-from pyflexvl.flexibility.lp import Vector
-from pyflexvl.flexibility.shape import Shape
-from pyflexvl.grid.links import Link
+from pyflexvl.flexibility.arrays import Vector
+from pyflexvl.flexibility.sets.shape import Shape
 from pyflexvl.grid.scenario import Scenario
-from pyflexvl.market.clearing import Clearing
+from pyflexvl.io.results.clearing import Clearing
+from pyflexvl.market.clearing import Outcome
 
 Options = Mapping[str, str | int | float | bool]
 
@@ -58,7 +60,7 @@ class JuliaEngine(Engine):
         task: str,
         request: Record,
         time_limit: float | None = None,
-        listen: runtime.Listener = lambda text: None,
+        listen: Listener = lambda text: None,
     ) -> Any:
         head = {"task": task, "time_limit": str(float(time_limit or math.inf))}
         return messages.value_of(runtime.ask(json.dumps(head | self._solvers | request), listen))
@@ -70,15 +72,14 @@ class JuliaEngine(Engine):
     def clear(self, scenario: Scenario) -> Clearing:
         reply, periods = self._ask("clear", subject_record(scenario)), scenario.case.periods
         tables = ("dispatch", "flows", "dc_flows", "prices")
-        return Clearing.of(
-            scenario,
-            self.name,
+        found = Outcome(
             cost=floats(reply["cost"])[0],
             links=messages.links_from(reply["links"]),
             link_use=floats(reply["link_use"]),
             stores=[floats(store).reshape(3, periods) for store in reply["stores"]],
             **{name: floats(reply[name]).reshape(periods, -1) for name in tables},
         )
+        return Clearing.of(scenario, self.name, found)
 
     def psi(self, subject: Subject, point: Vector) -> float:
         request = subject_record(subject) | {"point": packed(point)}
@@ -90,26 +91,25 @@ class JuliaEngine(Engine):
         request = subject_record(subject) | {"shape": shape_record(shape), "method": method}
         return messages.finding_from(self._ask("index", request, time_limit)[0])
 
-    def sweep(
-        self,
-        scenario: Scenario,
-        shape: Shape,
-        pairs: Sequence[Sequence[Link]],
-        method: str,
-        time_limit: float | None,
-        on_row: OnRow,
-    ) -> None:
-        def listen(rows: str) -> None:
-            for position, lower, upper in floats(rows).reshape(-1, 3).tolist():
-                on_row(int(position), lower, upper)
+    def sweep(self, task: Sweep, book: Book) -> tuple[float, float]:
+        if task.scheduler is not None or (task.jobs or 1) > 1:
+            raise self.refusal("spread a sweep over workers")
+        base = self.index(task.scenario, task.shape, "auto", task.time_limit)
+        waiting = book.waiting()
+        pairs = [task.pairs.links(position) for position in waiting]
 
-        request = subject_record(scenario) | {
-            "shape": shape_record(shape),
-            "method": method,
+        def listen(rows: str) -> None:
+            for number, lower, upper in floats(rows).reshape(-1, 3).tolist():
+                book.enter([(waiting[int(number)], lower, upper)])
+
+        request = subject_record(task.scenario) | {
+            "shape": shape_record(task.shape),
+            "method": task.method,
             "links": messages.links_text(chain.from_iterable(pairs)),
             "sizes": packed([len(links) for links in pairs]),
         }
-        self._ask("sweep", request, time_limit, listen)
+        self._ask("sweep", request, task.time_limit, listen)
+        return base.lower, base.upper
 
     def ranking(
         self, subject: Subject, shape: Shape, levels: int, time_limit: float | None

@@ -14,14 +14,14 @@ from scipy import sparse
 
 from pyflexvl.engines.base import Finding, Subject
 from pyflexvl.errors import InfeasibleError, InputError, SolverError
-from pyflexvl.flexibility.lp import Vector
-from pyflexvl.flexibility.result import limiting_table
-from pyflexvl.flexibility.shape import Shape
-from pyflexvl.flexibility.system import LinearSystem
+from pyflexvl.flexibility.arrays import Vector
+from pyflexvl.flexibility.sets.shape import Shape
+from pyflexvl.flexibility.system.linear import LinearSystem
 from pyflexvl.grid.links import ENDS, Link
 from pyflexvl.grid.providers import Fleet, Provider, Storage
 from pyflexvl.grid.scenario import Scenario
 from pyflexvl.io.cases.native import case_to_text
+from pyflexvl.io.results.index import limiting_table
 
 Record = dict[str, Any]
 

@@ -14,6 +14,7 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 
+from pyflexvl.engines.julia import embedded
 from pyflexvl.errors import EngineUnavailableError, SolverError
 
 _CHILD = "import sys; from pyflexvl.engines.julia.relay import serve; serve(sys.argv[1] == 'True')"
@@ -82,8 +83,6 @@ class Relay:
 
 def serve(install: bool) -> None:
     """The child's loop. It ends when the parent does, since polls then meet a closed pipe."""
-    from pyflexvl.engines.julia import runtime
-
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     with open(os.dup(1), "w", encoding="utf-8") as pipe, suppress(BrokenPipeError):
         os.dup2(2, 1)  # A solver's log must not end up among the replies.
@@ -92,10 +91,10 @@ def serve(install: bool) -> None:
             print(word, str(text).replace("\n", " "), file=pipe, flush=True)
 
         try:
-            runtime.start(install)
+            ask = embedded.connect(install)
             send("reply", "")
             for request in sys.stdin:
-                send("reply", runtime.ask(request, lambda rows: send("rows", rows)))
+                send("reply", ask(request, lambda rows: send("rows", rows)))
         except EngineUnavailableError as error:
             send("unavailable", error)
         except SolverError as error:

@@ -1,41 +1,15 @@
-"""Starts Julia and calls it. No other module touches juliacall."""
+"""Calls Julia: in this process where that is safe, and else in one of its own."""
 
 from __future__ import annotations
 
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from typing import Any
 
-from pyflexvl.engines.julia import environment
+from pyflexvl.engines.julia import embedded
+from pyflexvl.engines.julia.embedded import Ask, Listener
 from pyflexvl.engines.julia.relay import Relay
-from pyflexvl.errors import EngineUnavailableError, SolverError
 
-Listener = Callable[[str], None]
-Ask = Callable[[str, Listener], str]
-
-_LOAD = """
-function (folder::String)
-    # It goes last, since Julia looks for a package's dependencies no further down than itself.
-    folder in LOAD_PATH || push!(LOAD_PATH, folder)
-    package = Base.identify_package("FlexVL")
-    project = Base.parsed_toml(joinpath(folder, "Project.toml"))
-    lacks(name) = Base.locate_package(Base.identify_package(package, name)) === nothing
-    absent = sort!(filter(lacks, collect(keys(project["deps"]))))
-    isempty(absent) || error("its project lacks ", join(absent, ", "))
-    Base.isprecompiled(package) ||
-        println(stderr, "Compiling the Julia engine, which takes a minute or more, once.")
-    flexvl = Base.require(package)
-    string(pkgversion(flexvl)) == project["version"] ||
-        error("its project holds another version of FlexVL, at ", pkgdir(flexvl))
-    return Base.invokelatest(getglobal, flexvl, :serve)
-end
-"""
-
-_local: Ask | None = None
-_failure: EngineUnavailableError | None = None
 _relay = Relay()
 _process = os.getpid()
 
@@ -56,75 +30,8 @@ def _connection(install: bool) -> Ask:
     Julia deadlocks when it is called from a second thread, and does not survive a fork. A Julia
     that other code has started may not have our packages.
     """
-    global _local, _failure
     safe = threading.current_thread() is threading.main_thread() and os.getpid() == _process
-    if safe and _local is not None:
-        return _local
-    if safe and _failure is not None:
-        raise _failure
-    if not safe or "juliacall" in sys.modules:
-        _relay.start(install)
-        return _relay.ask
-    settings = environment.settings(install)
-    try:
-        _local = _embed(settings)
-    except EngineUnavailableError as error:
-        _failure = error  # Julia cannot start twice in one process.
-        raise
-    return _local
-
-
-@contextmanager
-def _defaults(settings: dict[str, str]) -> Iterator[None]:
-    """Environment variables for the start alone, where the user has set none."""
-    added = {name: value for name, value in settings.items() if name not in os.environ}
-    os.environ.update(added)
-    try:
-        yield
-    finally:
-        for name in added:
-            del os.environ[name]
-
-
-@contextmanager
-def _blocking_streams() -> Iterator[None]:
-    """Julia makes piped standard streams non-blocking, at which Python loses input and output."""
-    blocking = []
-    for stream in range(3) if os.name == "posix" else ():
-        with suppress(OSError):
-            blocking += [stream] if os.get_blocking(stream) else []
-    try:
-        yield
-    finally:
-        for stream in blocking:
-            os.set_blocking(stream, True)
-
-
-def _embed(settings: dict[str, str]) -> Ask:
-    threads = environment.option("threads") or os.environ.get("JULIA_NUM_THREADS") or "1"
-    if threads != "1":
-        # Several threads crash at the first garbage collection unless Julia gets its signals.
-        settings = settings | {"PYTHON_JULIACALL_HANDLE_SIGNALS": "yes"}
-    off = {
-        f"PYTHON_JULIACALL_{name}": "no" for name in ("AUTOLOAD_IPYTHON_EXTENSION", "STARTUP_FILE")
-    }
-    try:
-        with _defaults(settings | off), _blocking_streams():
-            import juliacall
-        serve = juliacall.Main.seval(_LOAD)(str(environment.package_folder()))
-    except Exception as error:
-        raise environment.unavailable(f"Julia did not start: {_first_line(error)}") from None
-
-    def call(request: str, listen: Listener) -> str:
-        try:
-            return serve(request, listen)
-        except juliacall.JuliaError as error:
-            raise SolverError(
-                f"Julia failed: {_first_line(error)}. Try the engine highs, and report this."
-            ) from None
-
-    return call
-
-
-def _first_line(error: Any) -> str:
-    return (str(error).strip() or type(error).__name__).splitlines()[0].rstrip(".")
+    if safe and (embedded.was_started() or "juliacall" not in sys.modules):
+        return embedded.connect(install)
+    _relay.start(install)
+    return _relay.ask

@@ -1,0 +1,50 @@
+"""The bounds of a sweep's candidates as they come in, and their order."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pyflexvl.flexibility.arrays import Indices, Vector
+from pyflexvl.io.results.checkpoint import Checkpoint, Row
+
+Progress = Callable[[int, int], None]
+"""Takes how many are done, and of how many."""
+
+
+def rounded(values: Any, digits: int) -> Any:
+    """``values`` to so many significant digits, which hides the solver's last ones."""
+    size = np.abs(np.where(np.isfinite(values) & (values != 0), values, 1.0))
+    scale = 10.0 ** (digits - 1 - np.floor(np.log10(size)))
+    return np.round(values * scale) / scale
+
+
+def best_first(values: Vector) -> Indices:
+    """Positions by falling value. Ties keep their order."""
+    return np.argsort(-rounded(values, 7), stable=True)
+
+
+class Book:
+    """Every candidate's bounds so far. A finished one is saved and counted."""
+
+    def __init__(self, count: int, saved: Checkpoint | None, progress: Progress | None) -> None:
+        self.lower, self.upper = np.zeros(count), np.full(count, np.inf)
+        self.finished = np.zeros(count, dtype=bool)
+        self.progress: Progress = progress or (lambda done, total: None)
+        self.counting, self._saved = True, None
+        self.enter(saved.read(count) if saved else [])
+        self._saved = saved
+
+    def waiting(self) -> Indices:
+        return np.flatnonzero(~self.finished)
+
+    def enter(self, rows: list[Row]) -> None:
+        for position, lower, upper in rows:
+            self.lower[position], self.upper[position] = lower, upper
+            self.finished[position] = True
+        if self._saved:
+            self._saved.add(rows)
+        if self.counting:
+            self.progress(int(self.finished.sum()), len(self.finished))

@@ -1,0 +1,41 @@
+"""Array types, and helpers that take dense and sparse matrices alike."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Vector = NDArray[np.float64]
+Indices = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+_CHUNK_CELLS = 4_000_000  # 32 MB of doubles: a few such blocks stay small beside Python itself.
+
+
+def chunks(count: int, height: int, most: int = 256) -> Iterator[slice]:
+    """Slices of ``count`` columns, narrow enough that a dense block of ``height`` stays small."""
+    step = max(1, min(most, _CHUNK_CELLS // max(height, 1)))
+    return (slice(start, min(start + step, count)) for start in range(0, count, step))
+
+
+def dense(matrix: Any) -> Any:
+    """A dense or sparse matrix as an array."""
+    return matrix.toarray() if sparse.issparse(matrix) else matrix
+
+
+def hstack(blocks: list[Any]) -> Any:
+    """Blocks side by side: dense if they all are."""
+    if any(sparse.issparse(block) for block in blocks):
+        return sparse.hstack([sparse.csr_array(block) for block in blocks], format="csr")
+    return np.hstack(blocks)
+
+
+def vstack(blocks: list[Any]) -> Any:
+    """Blocks one above the other: dense if they all are."""
+    if any(sparse.issparse(block) for block in blocks):
+        return sparse.vstack([sparse.csr_array(block) for block in blocks], format="csr")
+    return np.vstack(blocks)

@@ -1,0 +1,1 @@
+"""Questions about single points: psi, the feasibility of samples, and centres."""

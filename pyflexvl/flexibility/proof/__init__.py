@@ -1,0 +1,1 @@
+"""Certificates for both bounds of an index, and their check."""

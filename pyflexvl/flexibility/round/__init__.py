@@ -1,0 +1,1 @@
+"""The index of an ellipsoid or a norm ball: facets from above, affine rules from below."""

@@ -1,0 +1,1 @@
+"""Uncertainty sets, as users describe them and in numbers."""

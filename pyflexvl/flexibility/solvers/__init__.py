@@ -1,0 +1,1 @@
+"""The one place that touches HiGHS, Clarabel and SCIP."""

@@ -1,0 +1,166 @@
+"""A linear system with uncertain parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from pyflexvl.errors import InputError, listing
+from pyflexvl.flexibility.arrays import Indices, Vector
+
+
+class LinearSystem:
+    """The constraints ``A x + E xi <= b`` and ``Aeq x + Eeq xi = beq``.
+
+    ``x`` adapts to the uncertain parameters ``xi``, whose forecast is ``nominal``. ``b_lower``
+    gives rows a second side and ``x_lower``, ``x_upper`` bound the variables, which are free by
+    default. Matrices may be dense or sparse. ``rows``, ``variables`` and ``parameters`` are names.
+
+    Once built, the equalities follow the inequalities in ``A``, ``E``, ``lower`` and ``upper``.
+    A *limit* is a row or a variable's bounds, numbered in that order.
+
+    ``states`` is a pair (variables, rows) of equal length: free variables that those equalities
+    determine, such as angles. Naming them lets large systems be solved by factorisation.
+
+    >>> system = LinearSystem(A=[[-1], [1]], E=[[1], [0]], b=[0, 10], nominal=[4])
+    >>> system.limit_name(1)
+    'row 2'
+    """
+
+    def __init__(
+        self,
+        A: Any,
+        E: Any,
+        b: ArrayLike,
+        nominal: ArrayLike,
+        *,
+        Aeq: Any = None,
+        Eeq: Any = None,
+        beq: ArrayLike = (),
+        b_lower: ArrayLike = -np.inf,
+        x_lower: ArrayLike = -np.inf,
+        x_upper: ArrayLike = np.inf,
+        rows: Sequence[str] | None = None,
+        variables: Sequence[str] | None = None,
+        parameters: Sequence[Any] | pd.Index | None = None,
+        states: tuple[Indices, Indices] | None = None,
+    ) -> None:
+        self.nominal = as_vector(nominal, "nominal")
+        upper, equal = as_vector(b, "b", finite=False), as_vector(beq, "beq")
+        width = max(_width(A, "A"), _width(Aeq, "Aeq"))
+        self.A = _stacked({"A": A, "Aeq": Aeq}, (len(upper), len(equal)), width)
+        self.E = _stacked({"E": E, "Eeq": Eeq}, (len(upper), len(equal)), len(self.nominal))
+        self.upper = np.concatenate([upper, equal])
+        self.lower = np.concatenate([as_vector(b_lower, "b_lower", len(upper), False), equal])
+        self.x_lower = as_vector(x_lower, "x_lower", width, finite=False)
+        self.x_upper = as_vector(x_upper, "x_upper", width, finite=False)
+        self.rows = _names(rows, "rows", "row ", len(self.upper))
+        self.variables = _names(variables, "variables", "x", width)
+        names = _names(parameters, "parameters", "xi", len(self.nominal))
+        self.parameters = names if isinstance(names, pd.Index) else pd.Index(names)
+        self.states = states or (np.empty(0, np.int64), np.empty(0, np.int64))
+        low, high = self.limits()
+        empty = np.flatnonzero((low > high) | np.isposinf(low) | np.isneginf(high))
+        if len(empty):
+            raise InputError(
+                f"The lower side is above the upper side for "
+                f"{listing([self.limit_name(k) for k in empty.tolist()])}. Correct the limits."
+            )
+
+    def limits(self) -> tuple[Vector, Vector]:
+        """The lower and upper side of every limit."""
+        return (
+            np.concatenate([self.lower, self.x_lower]),
+            np.concatenate([self.upper, self.x_upper]),
+        )
+
+    def limit_name(self, limit: int) -> str:
+        """The name of a row, or of the variable whose bound this is."""
+        count = len(self.upper)
+        return str(self.rows[limit] if limit < count else self.variables[limit - count])
+
+    def row_sizes(self) -> Vector:
+        """The largest coefficient of each row, or 1 for a row that is empty or involves a state."""
+        largest = np.zeros(len(self.upper))
+        for entries in (self.A.tocoo(), self.E.tocoo()):
+            np.maximum.at(largest, entries.row, np.abs(entries.data))
+        largest[np.diff(self.A[:, self.states[0]].indptr) > 0] = 1.0
+        return np.where(largest > 0, largest, 1.0)
+
+    def with_limits(self, lower: Vector, upper: Vector) -> LinearSystem:
+        """A copy with other sides, given as ``limits()`` returns them."""
+        count = len(self.upper)
+        return self._copy(
+            lower=lower[:count], upper=upper[:count], x_lower=lower[count:], x_upper=upper[count:]
+        )
+
+    def with_nominal(self, nominal: ArrayLike) -> LinearSystem:
+        """A copy centred on another point."""
+        return self._copy(nominal=as_vector(nominal, "nominal", len(self.nominal)))
+
+    def _copy(self, **changes: Any) -> LinearSystem:
+        copy = object.__new__(LinearSystem)
+        vars(copy).update(vars(self) | changes)
+        return copy
+
+    def __repr__(self) -> str:
+        return (
+            f"<LinearSystem: {self.A.shape[0]} rows, {self.A.shape[1]} variables, "
+            f"{self.E.shape[1]} parameters>"
+        )
+
+
+def as_vector(values: Any, what: str, size: int | None = None, finite: bool = True) -> Vector:
+    """``values`` as floats with no NaN. Given ``size``, a scalar is repeated."""
+    try:
+        vector = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{what} is not a list of numbers. Give numbers only.") from None
+    if size is not None and vector.ndim == 0:
+        vector = np.full(size, vector)
+    if vector.ndim != 1 or (size is not None and len(vector) != size):
+        wanted = "a flat list" if size is None else f"{size} numbers"
+        raise InputError(f"{what} has shape {vector.shape}. Give {wanted}.")
+    for position in np.flatnonzero(~np.isfinite(vector) if finite else np.isnan(vector))[:1]:
+        raise InputError(f"{what} has {vector[position]} at position {position}. Give a number.")
+    return vector
+
+
+def _as_matrix(values: Any, what: str) -> Any:
+    try:
+        return values if sparse.issparse(values) else np.array(values, dtype=float, ndmin=2)
+    except (TypeError, ValueError):
+        raise InputError(f"{what} is not a matrix of numbers. Give rows of one length.") from None
+
+
+def _width(values: Any, what: str) -> int:
+    return 0 if values is None else _as_matrix(values, what).shape[1]
+
+
+def _stacked(parts: dict[str, Any], heights: tuple[int, int], width: int) -> sparse.csr_array:
+    blocks = []
+    for (what, values), height in zip(parts.items(), heights, strict=True):
+        matrix = _as_matrix([] if values is None else values, what)
+        if 0 in matrix.shape:
+            matrix = sparse.csr_array((height, width))
+        if matrix.shape != (height, width):
+            raise InputError(f"{what} has shape {matrix.shape}. Give shape {(height, width)}.")
+        blocks.append(sparse.csr_array(matrix, dtype=float))
+        if not np.isfinite(blocks[-1].data).all():
+            raise InputError(f"{what} holds NaN or an infinite value. Give finite numbers.")
+    stacked = sparse.vstack(blocks, format="csr")
+    stacked.eliminate_zeros()
+    return stacked
+
+
+def _names(names: Any, what: str, prefix: str, count: int) -> Any:
+    if names is None:
+        return [f"{prefix}{k + 1}" for k in range(count)]
+    if len(names) != count:
+        raise InputError(f"{what} has {len(names)} names for {count} entries. Give one for each.")
+    return names

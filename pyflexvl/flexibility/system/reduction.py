@@ -1,0 +1,229 @@
+"""A system with its states eliminated, whose rows are worked out only when they matter.
+
+What remains are the *controls* ``z`` and the limits ``lower <= C z + W d <= upper``, where ``d``
+is the parameters' departure from nominal. On a grid, the rows of ``C`` and ``W`` for lines are
+transfer factors. Most never bind, so they come from one sparse factorisation on request.
+
+Limits keep the system's numbering, with the controls' bounds after the rows. ``z``, ``d`` and the
+limits are in multiples of ``unit``, so that tolerances mean the same in MW as in kW.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from pyflexvl.errors import InputError
+from pyflexvl.flexibility.arrays import Indices, Vector, chunks, dense, vstack
+from pyflexvl.flexibility.deadline import NEVER, Deadline
+from pyflexvl.flexibility.system.linear import LinearSystem
+
+TOLERANCE = 2e-8
+"""How far a limit may be passed, in multiples of ``unit``: 20 times the LPs' tolerance."""
+
+_NOISE = 1e-12
+"""A transfer factor this small is rounding. HiGHS would drop it too."""
+
+# A susceptance matrix is symmetric, and this ordering leaves far less fill than the default.
+_NEARLY_SYMMETRIC = {
+    "permc_spec": "MMD_AT_PLUS_A",
+    "diag_pivot_thresh": 0.01,
+    "options": {"SymmetricMode": True},
+}
+_DENSE_CELLS = 400_000
+"""Up to about this size, NumPy's dense arithmetic beats the overhead of SciPy's sparse."""
+
+
+class States:
+    """Solves the equalities that determine a system's state variables."""
+
+    def __init__(self, system: LinearSystem) -> None:
+        self.columns, self.rows = system.states
+        self.matrix = system.A[:, self.columns]
+        self._transposed = self.matrix.T
+        self._factorise()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """SuperLU's factors cannot be pickled, so a copy makes its own."""
+        return vars(self) | {"_lu": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._factorise()
+
+    def _factorise(self) -> None:
+        try:
+            square = self.matrix[self.rows].tocsc()
+            self._lu = splu(square, **_NEARLY_SYMMETRIC) if len(self.rows) else None
+        except RuntimeError:
+            raise InputError(
+                "The state equations are singular, so flows are not determined. On a grid, look "
+                "for parallel or looped lines whose reactances cancel."
+            ) from None
+
+    def values(self, residual: Any) -> Any:
+        """The states that cancel ``residual``, a vector or matrix over all rows."""
+        defining = residual[self.rows]
+        return defining if self._lu is None else -self._lu.solve(defining)
+
+    def settle(self, residual: Any) -> Any:
+        """``residual`` once the states have moved."""
+        return residual + self.matrix @ self.values(residual)
+
+    def complete(self, weights: Any) -> Any:
+        """Row ``weights`` with multiples of the defining rows added, so the states drop out."""
+        if self._lu is not None:
+            weights = weights.copy()
+            weights[self.rows] -= self._lu.solve(self._transposed @ weights, trans="T")
+        return weights
+
+
+class Limits(ABC):
+    """What the solvers need to know of reduced limits.
+
+    ``bounds`` are the limits that bound the controls, and ``explicit`` marks the limits that
+    involve no state.
+    """
+
+    lower: Vector
+    upper: Vector
+    bounds: slice
+    explicit: Any
+    unit: float
+
+    @property
+    def size(self) -> int:
+        """The number of controls."""
+        return self.bounds.stop - self.bounds.start
+
+    @abstractmethod
+    def C(self, limits: Indices, deadline: Deadline = NEVER) -> Any:
+        """These rows of ``C``: an array on a small system, else sparse."""
+
+    @abstractmethod
+    def W(self, limits: Indices, deadline: Deadline = NEVER) -> Any:
+        """These rows of ``W``, likewise."""
+
+    @abstractmethod
+    def effect(self, z: Any = None, d: Any = None) -> Any:
+        """``C z + W d`` on every limit, for vectors or for matrices of columns."""
+
+    @abstractmethod
+    def prices(self, multipliers: Vector) -> Vector:
+        """``W.T @ multipliers``: what a unit of each parameter costs those limits."""
+
+
+class _Rows:
+    """Reduced rows of one matrix, kept once they are worked out."""
+
+    def __init__(self, reduction: Reduction, matrix: Any, on_bounds: Any) -> None:
+        self._states, self._explicit = reduction.states, reduction.explicit
+        self._matrix = matrix
+        direct = sparse.vstack([matrix, on_bounds], format="csr") * reduction.scale[:, None]
+        self._kept = sparse.csr_array(direct)[np.flatnonzero(self._explicit)]
+        self._slot = np.where(self._explicit, np.cumsum(self._explicit) - 1, -1)
+        self._small = len(self._slot) * sum(reduction.shape) <= _DENSE_CELLS
+        if self._small:
+            self._kept = self._kept.toarray()
+
+    def __call__(self, limits: Indices, deadline: Deadline) -> Any:
+        slots = self._slot[limits]
+        if slots.min(initial=0) < 0:
+            new = np.unique(limits[slots < 0])
+            blocks = [self._kept]
+            for part in chunks(len(new), self._matrix.shape[0]):
+                deadline.remaining()
+                blocks.append(self._solved(new[part]))
+            self._slot[new] = self._kept.shape[0] + np.arange(len(new))
+            self._kept, slots = vstack(blocks), self._slot[limits]
+        return self._kept[slots]
+
+    def _solved(self, rows: Indices) -> Any:
+        weights = np.zeros((self._matrix.shape[0], len(rows)))
+        weights[rows, np.arange(len(rows))] = 1.0
+        block = (self._matrix.T @ self._states.complete(weights)).T
+        block[np.abs(block) <= _NOISE] = 0.0
+        return block if self._small else sparse.csr_array(block)
+
+
+class Reduction(Limits):
+    """The reduced limits of ``system``: each is its own, times ``scale``, over ``unit``."""
+
+    def __init__(self, system: LinearSystem) -> None:
+        self.system = system
+        self.states = States(system)
+        adjustable = system.x_lower < system.x_upper
+        self.fixed = np.where(adjustable, 0.0, system.x_lower)
+        adjustable[self.states.columns] = False
+        self.controls = np.flatnonzero(adjustable)
+        rows = len(system.upper)
+        self.bounds = slice(rows, rows + len(self.controls))
+        self.shape = (len(self.controls), len(system.nominal))
+        self._A, self._E = system.A[:, self.controls], system.E
+        self._E_transposed = system.E.T
+
+        self._offset = system.A @ self.fixed + system.E @ system.nominal
+        self._offset[self.states.rows] -= system.upper[self.states.rows]
+        base = self.states.settle(self._offset)
+        lower = np.concatenate([system.lower - base, system.x_lower[self.controls]])
+        upper = np.concatenate([system.upper - base, system.x_upper[self.controls]])
+        lower[self.states.rows], upper[self.states.rows] = -np.inf, np.inf
+
+        self.explicit = np.ones(len(lower), dtype=bool)
+        self.explicit[:rows] = np.diff(self.states.matrix.indptr) == 0
+        self.scale = np.concatenate([1 / system.row_sizes(), np.ones(self.size)])
+        self.unit = typical_size(system)
+        self.lower, self.upper = lower * self.scale / self.unit, upper * self.scale / self.unit
+        self._C = _Rows(self, self._A, sparse.diags_array(np.ones(self.size)))
+        self._W = _Rows(self, self._E, sparse.csr_array(self.shape))
+
+    def C(self, limits: Indices, deadline: Deadline = NEVER) -> Any:
+        return self._C(limits, deadline)
+
+    def W(self, limits: Indices, deadline: Deadline = NEVER) -> Any:
+        return self._W(limits, deadline)
+
+    def effect(self, z: Any = None, d: Any = None) -> Any:
+        z = np.zeros((self.size, *d.shape[1:])) if z is None else dense(z)
+        residual = self._A @ z if d is None else self._A @ z + dense(self._E @ d)
+        return np.concatenate([self.through_states(residual), z])
+
+    def through_states(self, residual: Any) -> Any:
+        """The change in every row when ``residual`` is added to the system's rows."""
+        return (self.states.settle(residual).T * self.scale[: self.bounds.start]).T
+
+    def prices(self, multipliers: Vector) -> Vector:
+        return self._E_transposed @ self.row_multipliers(multipliers)
+
+    def row_multipliers(self, multipliers: Vector) -> Vector:
+        """Multipliers on the reduced limits, as multipliers on the system's own rows."""
+        rows = slice(self.bounds.start)
+        return self.states.complete(multipliers[rows] * self.scale[rows])
+
+    def system_limits(self) -> Indices:
+        """The system's number for each reduced limit."""
+        return np.concatenate([np.arange(self.bounds.start), self.bounds.start + self.controls])
+
+    def variables(self, z: Vector, d: Vector | None = None) -> Vector:
+        """The system's ``x``, in its own units."""
+        x = self.fixed.copy()
+        x[self.controls] = z * self.unit
+        residual = self._offset + self._A @ x[self.controls]
+        if d is not None:
+            residual += self._E @ d * self.unit
+        x[self.states.columns] = self.states.values(residual)
+        return x
+
+
+def typical_size(system: LinearSystem) -> float:
+    """A power of two that brings the parameters' total to about a thousand."""
+    total = np.abs(system.nominal).sum()
+    if total == 0:
+        sides = np.abs(np.concatenate(system.limits()))
+        sides = sides[np.isfinite(sides) & (sides > 0)]
+        total = np.median(sides) if len(sides) else 1.0
+    return float(2.0 ** np.round(np.log2(total / 1000)))

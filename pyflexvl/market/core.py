@@ -1,0 +1,72 @@
+"""What every part of a market attaches to: the balance of each bus, and the virtual links."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from pyflexvl.flexibility.arrays import Indices, Vector
+from pyflexvl.grid.links import Link
+from pyflexvl.grid.scenario import Scenario
+from pyflexvl.market.builder import NO_PERIOD, Builder
+from pyflexvl.market.network import Network
+from pyflexvl.market.titles import Titles
+
+
+class MarketCore:
+    """A builder that holds the ``balance`` rows, as periods by buses.
+
+    ``shift`` are the columns of ``links``, and each of ``stores`` has the columns of its charge,
+    discharge and energy.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self.case = scenario, scenario.case
+        self.network = Network(self.case, scenario.convention)
+        self.titles = Titles(self.case)
+        self.builder = Builder(self.case.periods)
+        self.hours = np.arange(self.case.periods)[:, None]
+        self.loads: Vector = self.case.loads.to_numpy()
+        self.load_parameters = np.arange(self.loads.size).reshape(self.loads.shape)
+        self.links: list[Link] = []
+        self.shift: Indices = np.empty(0, np.int64)
+        self.stores: list[tuple[Indices, Indices, Indices]] = []
+        self._constraint_balance()
+
+    def _constraint_balance(self) -> None:
+        """Injections less the realised load equal what the bus draws in any case."""
+        net = self.network
+        drawn = net.shunt.copy()
+        np.subtract.at(drawn, net.start, net.susceptance * net.shift)
+        np.add.at(drawn, net.end, net.susceptance * net.shift)
+        buses = self.case.buses.index.to_numpy()
+        self.balance = self.builder.add_rows("balance at bus", buses, self.hours, drawn, drawn)
+        self.builder.add_uncertain_terms(self.balance, self.load_parameters, -1.0)
+
+    def variable_links(self, links: Iterable[Link]) -> Indices:
+        """Add virtual links: each takes load from its start and adds it at its end."""
+        first = len(self.links)
+        self.links += links
+        new = self.links[first:]
+        columns = self.builder.add_variables(
+            "link",
+            np.arange(first, len(self.links)) + 1,
+            NO_PERIOD,
+            0.0,
+            np.array([link.capacity_mw for link in new]),
+            np.array([link.cost for link in new]),
+            {k: self.titles.link(link) for k, link in enumerate(new, first + 1)},
+        )
+        start, end = self.nodes(new)
+        self.builder.add_terms(self.balance.ravel()[start], columns, 1.0)
+        self.builder.add_terms(self.balance.ravel()[end], columns, -1.0)
+        self.shift = np.concatenate([self.shift, columns])
+        return columns
+
+    def nodes(self, links: list[Link]) -> tuple[Indices, Indices]:
+        """Where each link starts and ends, as positions in the flattened loads."""
+        ends = [(k.from_period, k.from_bus, k.to_period, k.to_bus) for k in links]
+        table = np.array(ends, dtype=np.int64).reshape(-1, 2)
+        flat = table[:, 0] * len(self.case.buses) + self.case.buses.index.get_indexer(table[:, 1])
+        return flat[0::2], flat[1::2]
