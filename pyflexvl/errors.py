@@ -51,6 +51,10 @@ class DataWarning(UserWarning):
     """Input was repaired, or holds something that the model leaves out."""
 
 
+class CostWarning(DataWarning):
+    """A DataWarning about costs alone, which has no bearing on a question that uses none."""
+
+
 def listing(items: Sequence[object], most: int = 6) -> str:
     """The first few items joined for a message, with a count of the rest."""
     shown = ", ".join(str(item) for item in items[:most])
