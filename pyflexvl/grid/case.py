@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pyflexvl.errors import InputError, listing
 from pyflexvl.grid import elements
-from pyflexvl.grid.checks import choice, number, period_table, whole
+from pyflexvl.grid.checks import by_period, choice, number, period_table, whole
 from pyflexvl.grid.limits import check_size
 
 CONVENTIONS = ("matpower", "paper")
@@ -50,6 +50,8 @@ class Case:
     base_mva: float = 100.0
     convention: str = "matpower"
     credit: str = ""
+    times: pd.DatetimeIndex | None = None
+    first_period: int = 0
 
     def __post_init__(self) -> None:
         def put(field: str, value: Any) -> None:
@@ -61,8 +63,10 @@ class Case:
         put("generators", elements.generator_table(self.generators, self.buses.index))
         put("lines", elements.line_table(self.lines, self.buses.index))
         put("dc_lines", elements.dc_line_table(self.dc_lines, self.buses.index))
-        given = self.buses[["load_mw"]].T if self.loads is None else self.loads
+        given = by_period(self.buses[["load_mw"]].T if self.loads is None else self.loads)
         put("loads", self._for_every_bus(given, "loads"))
+        put("times", self._checked_times(_times_of(given) if self.times is None else self.times))
+        put("first_period", whole(self.first_period, "first_period", minimum=0))
         for field in _SERIES:
             if getattr(self, field) is not None:
                 put(field, self._for_generators(getattr(self, field), field))
@@ -83,7 +87,24 @@ class Case:
                 f"The {what} table has no column for bus {listing(missing)}, which carries load. "
                 "Add a column for every bus with load."
             )
+        if frame.columns.equals(self.buses.index):
+            return frame
         return frame.reindex(columns=self.buses.index, fill_value=0.0)
+
+    def _checked_times(self, times: Any) -> pd.DatetimeIndex | None:
+        if times is None:
+            return None
+        if (
+            pd.api.types.infer_dtype(times) not in ("datetime64", "datetime")
+            or pd.isna(times).any()
+        ):
+            raise InputError("times holds something that is no time. Give a pandas DatetimeIndex.")
+        if len(times) != self.periods:
+            raise InputError(
+                f"There are {len(times)} times and the loads have {self.periods} periods. "
+                "Give one time a period."
+            )
+        return pd.DatetimeIndex(times, name="time")
 
     def _for_generators(self, table: Any, what: str) -> pd.DataFrame:
         frame = period_table(table, what, "generator", self.generators.index)
@@ -135,7 +156,54 @@ class Case:
         """
         if "buses" in changes and np.array_equal(self.loads, [self.buses["load_mw"]]):
             changes.setdefault("loads", None)
+        if "loads" in changes:
+            changes = self._following(changes["loads"]) | changes
         return replace(self, **changes)
+
+    def _following(self, loads: Any) -> dict[str, Any]:
+        """What else changes with the loads: times, and the series of a single period."""
+        frame = by_period([0.0] if loads is None else loads)
+        if len(frame) == self.periods and _times_of(frame) is None:
+            return {}
+        changes: dict[str, Any] = {"times": None, "first_period": 0}
+        if self.periods == 1:
+            changes |= self._series_at(np.zeros(len(frame), dtype=np.int64))
+        return changes
+
+    def _series_at(self, rows: Any) -> dict[str, pd.DataFrame]:
+        """These rows of each series that the case has, other than the loads."""
+        tables = {field: getattr(self, field) for field in _SERIES}
+        return {k: v.iloc[rows].reset_index(drop=True) for k, v in tables.items() if v is not None}
+
+    def with_periods(self, first: int, last: int) -> Case:
+        """A copy with only the periods ``first`` to ``last``, renumbered from 0.
+
+        Parameters
+        ----------
+        first, last : int
+            The ends of the stretch, both included.
+
+        Returns
+        -------
+        Case
+            Its ``first_period`` says where the stretch starts in the whole horizon.
+
+        Raises
+        ------
+        InputError
+            If the case lacks one of the periods, or ``last`` comes before ``first``.
+        """
+        first, last = (self.position(self.buses.index[0], end)[0] for end in (first, last))
+        if last < first:
+            raise InputError(f"Periods {first} to {last} run backwards. Give the earlier first.")
+        rows = slice(first, last + 1)
+        return replace(
+            self,
+            loads=self.loads.iloc[rows],
+            times=None if self.times is None else self.times[rows],
+            first_period=self.first_period + first,
+            **self._series_at(rows),
+        )
 
     def with_loads(self, loads: pd.DataFrame) -> Case:
         """A copy with these loads in MW: a row for each period, a column for each bus.
@@ -151,8 +219,7 @@ class Case:
                 f"Case {self.name} has no net load by which to share out the column 'all'. "
                 "Give a column for each bus."
             )
-        shaped = self.with_profile(frame)
-        return shaped.replace(loads=shaped.loads / total)
+        return self.replace(loads=self._scaled_loads(frame) / total)
 
     def with_profile(self, profile: pd.DataFrame | ArrayLike) -> Case:
         """A copy whose loads are ``buses.load_mw`` times a multiplier for each period.
@@ -160,18 +227,25 @@ class Case:
         Give one multiplier a period, or a table with a column for each bus. A column named
         ``all`` serves the buses that have no column of their own.
         """
-        frame = pd.DataFrame({"all": profile} if np.ndim(profile) == 1 else profile)
-        if "period" in frame.columns:
-            frame = frame.set_index("period")
-        check_size(len(self.buses), len(frame))
+        table = {"all": profile} if np.ndim(profile) == 1 else profile
+        return self.replace(loads=self._scaled_loads(table))
+
+    def _scaled_loads(self, profile: Any) -> pd.DataFrame:
+        """``buses.load_mw`` times a table of multipliers, under that table's own index."""
+        frame, buses = by_period(profile), self.buses.index
+        check_size(len(buses), len(frame))
         if "all" in frame.columns:
-            shared, frame = frame["all"], frame.drop(columns="all")
-            own = period_table(frame, "profile", "bus", self.buses.index).columns
-            rest = self.buses.index.difference(own)
-            filled = np.repeat(shared.to_numpy()[:, None], len(rest), axis=1)
-            values = np.hstack([frame.to_numpy(), filled])
-            frame = pd.DataFrame(values, frame.index, [*own, *rest])
-        return self.replace(loads=self._for_every_bus(frame, "profile") * self.buses["load_mw"])
+            own = period_table(frame.drop(columns="all"), "profile", "bus", buses)
+            rest = buses.difference(own.columns)
+            factors = np.empty((len(frame), len(buses)))
+            if len(rest):
+                shared = frame[["all"]].rename(columns={"all": rest[0]})
+                factors[:] = period_table(shared, "profile", "bus", buses).to_numpy()
+            factors[:, buses.get_indexer(own.columns)] = own.to_numpy()
+        else:
+            factors = self._for_every_bus(frame, "profile").to_numpy()
+        loads = factors * self.buses["load_mw"].to_numpy()
+        return pd.DataFrame(loads, frame.index, buses, copy=False)
 
     def with_ramp(self, share: float) -> Case:
         """A copy in which each generator moves by at most ``share`` of its Pmax a period."""
@@ -182,14 +256,18 @@ class Case:
         return self.replace(generators=units.assign(ramp_up=ramp, ramp_down=ramp))
 
     def fingerprint(self) -> str:
-        """A SHA-256 digest of every figure that the model reads. Names do not count."""
+        """A SHA-256 digest of every figure that the model reads.
+
+        Names, areas, zones and times do not count, nor do emergency ratings, which only a study
+        of outages reads.
+        """
         digest = hashlib.sha256(repr(self.base_mva).encode())
         curves = ["cost", "cost_points"]
         digest.update(repr(self.generators[curves].to_numpy().tolist()).encode())
         for table in (
             self.buses[["shunt_mw"]],
             self.generators.drop(columns=["name", *curves]),
-            self.lines.drop(columns="name"),
+            self.lines.drop(columns=["name", "emergency_mw"]),
             self.dc_lines.drop(columns="name"),
             self.loads,
             *(getattr(self, field) for field in _SERIES),
@@ -205,3 +283,7 @@ class Case:
             f"<Case {self.name!r}: {len(self.buses)} buses, {len(self.generators)} generators, "
             f"{len(self.lines)} lines, {self.periods} periods>"
         )
+
+
+def _times_of(table: pd.DataFrame) -> pd.DatetimeIndex | None:
+    return table.index if isinstance(table.index, pd.DatetimeIndex) else None

@@ -91,35 +91,49 @@ def numeric_columns(
         frame[name] = values
 
 
-def period_table(table: Any, what: str, element: str, known: pd.Index) -> pd.DataFrame:
-    """``table`` as finite floats, one row a period and one column a known element."""
-    frame = pd.DataFrame(table).copy()
+def optional_columns(frame: pd.DataFrame, element: str, names: Sequence[str]) -> None:
+    """Turn columns to floats in place, where NaN stands for "not given"."""
+    for name in names:
+        values = pd.to_numeric(frame[name], errors="coerce").astype(float)
+        text = values.isna() & frame[name].notna()
+        refuse(text, frame, element, f"{name} is not a number. Give one, or leave it empty.")
+        frame[name] = values
+
+
+def by_period(table: Any) -> pd.DataFrame:
+    """``table`` indexed by its periods or times, in order. It may share the caller's data."""
+    frame = pd.DataFrame(table)
     if "period" in frame.columns:
         frame = frame.set_index("period")
+    index = frame.index
+    ordered = pd.api.types.is_numeric_dtype(index) or isinstance(index, pd.DatetimeIndex)
+    return frame.sort_index() if ordered and not index.is_monotonic_increasing else frame
+
+
+def period_table(table: Any, what: str, element: str, known: pd.Index) -> pd.DataFrame:
+    """A copy of ``table`` as finite floats, one row a period and one column a known element."""
+    frame = by_period(table)
     if not len(frame):
         raise InputError(f"The {what} table has no periods. Give at least one row.")
-    refuse(frame.index.duplicated(), frame, "period", f"stands twice in the {what}. Keep one.")
-    if pd.api.types.is_numeric_dtype(frame.index) or isinstance(frame.index, pd.DatetimeIndex):
-        frame = frame.sort_index()
+    twice = f"stands twice in the {what}. Keep one."
+    refuse(frame.index.duplicated(), frame, "period", twice)
     labels = [int(c) if isinstance(c, str) and c.strip().isdecimal() else c for c in frame.columns]
-    frame.columns = pd.Index(labels, name=element)
-    unknown = frame.columns[~frame.columns.isin(known)].tolist()
+    columns = pd.Index(labels, name=element)
+    unknown = columns[~columns.isin(known)].tolist()
     if unknown:
         raise InputError(
             f"The {what} table names {element} {listing(unknown)}, which the case does not have "
             f"in service. Use the case's own {element} numbers."
         )
-    refuse(frame.columns.duplicated(), frame.T, element, f"stands twice in the {what}. Keep one.")
-    if not all(pd.api.types.is_numeric_dtype(dtype) for dtype in frame.dtypes):
+    refuse(columns.duplicated(), pd.DataFrame(index=columns), element, twice)
+    if not all(pd.api.types.is_numeric_dtype(dtype) for dtype in set(frame.dtypes)):
         frame = frame.apply(pd.to_numeric, errors="coerce")
-    values = frame.to_numpy(dtype=float, na_value=np.nan)
-    for row, column in np.argwhere(~np.isfinite(values))[:1]:
+    values = frame.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    if not np.isfinite(values).all():
+        row, column = np.argwhere(~np.isfinite(values))[0]
         raise InputError(
             f"The {what} table has no finite value (NaN, text or infinite) for {element} "
-            f"{frame.columns[column]} in period {row}. Give a number."
+            f"{columns[column]} in period {row}. Give a number."
         )
-    return pd.DataFrame(
-        values,
-        index=pd.RangeIndex(len(frame), name="period"),
-        columns=pd.Index(frame.columns, dtype="int64", name=element),
-    )
+    periods = pd.RangeIndex(len(frame), name="period")
+    return pd.DataFrame(values, periods, columns.astype("int64"), copy=False)

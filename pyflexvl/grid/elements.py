@@ -11,9 +11,24 @@ import numpy as np
 import pandas as pd
 
 from pyflexvl.errors import InputError, listing
-from pyflexvl.grid.checks import REQUIRED, element_table, number, numeric_columns, refuse
+from pyflexvl.grid.checks import (
+    REQUIRED,
+    element_table,
+    number,
+    numeric_columns,
+    optional_columns,
+    refuse,
+)
 
-BUS_COLUMNS = {"load_mw": 0.0, "shunt_mw": 0.0, "name": "", "x": math.nan, "y": math.nan}
+BUS_COLUMNS = {
+    "load_mw": 0.0,
+    "shunt_mw": 0.0,
+    "name": "",
+    "x": math.nan,
+    "y": math.nan,
+    "area": "",
+    "zone": "",
+}
 GENERATOR_COLUMNS = {
     "bus": REQUIRED,
     "pmin": 0.0,
@@ -33,6 +48,7 @@ LINE_COLUMNS = {
     "shift_deg": 0.0,
     "limit_mw": math.inf,
     "name": "",
+    "emergency_mw": math.nan,
 }
 DC_LINE_COLUMNS = {
     "from_bus": REQUIRED,
@@ -53,6 +69,8 @@ def bus_table(table: Any) -> pd.DataFrame:
     numeric_columns(buses, "bus", ["load_mw", "shunt_mw"])
     for axis in ("x", "y"):
         buses[axis] = pd.to_numeric(buses[axis], errors="coerce").astype(float)
+    for group in ("area", "zone"):
+        buses[group] = pd.Series(map(_label, buses[group]), index=buses.index, dtype=object)
     return buses
 
 
@@ -81,6 +99,10 @@ def line_table(table: Any, buses: pd.Index) -> pd.DataFrame:
     refuse(lines["tap"] < 0, lines, "line", "the tap ratio is negative. Give a positive ratio.")
     lines["limit_mw"] = lines["limit_mw"].replace(0.0, math.inf)
     lines["tap"] = lines["tap"].replace(0.0, 1.0)
+    optional_columns(lines, "line", ["emergency_mw"])
+    problem = "emergency_mw is negative. Give MW, or 0 for none."
+    refuse(lines["emergency_mw"] < 0, lines, "line", problem)
+    lines["emergency_mw"] = lines["emergency_mw"].replace(0.0, math.nan)
     return lines
 
 
@@ -97,6 +119,15 @@ def _named(frame: pd.DataFrame) -> pd.DataFrame:
     names = ["" if pd.isna(name) else str(name) for name in frame["name"]]
     frame["name"] = pd.Series(names, index=frame.index, dtype=object)
     return frame
+
+
+def _label(value: Any) -> str:
+    """An area or zone as text. A whole number is its digits, even if it was read as 3.0."""
+    if _absent(value):
+        return ""
+    if isinstance(value, Real) and float(value).is_integer():
+        return str(int(float(value)))
+    return str(value).strip()
 
 
 def _attach(frame: pd.DataFrame, element: str, columns: list[str], buses: pd.Index) -> None:

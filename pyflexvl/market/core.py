@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from pyflexvl.flexibility.arrays import Indices, Vector
+from pyflexvl.grid.limits import check_market_size
 from pyflexvl.grid.links import Link
 from pyflexvl.grid.scenario import Scenario
 from pyflexvl.market.builder import NO_PERIOD, Builder
@@ -23,6 +24,7 @@ class MarketCore:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.case = scenario, scenario.case
+        check_market_size(len(self.case.buses), self.case.periods)
         self.network = Network(self.case, scenario.convention)
         self.titles = Titles(self.case)
         self.builder = Builder(self.case.periods)

@@ -16,6 +16,8 @@ VERSION = 1
 _ELEMENTS = ("buses", "generators", "lines", "dc_lines")
 _SERIES = ("loads", "capacity", "minimum", "bids")
 _SCALARS = ("name", "credit", "convention", "base_mva")
+_OPTIONAL_COLUMNS = ("area", "zone", "emergency_mw")
+"""Written only where they hold something, so that earlier releases read the other cases."""
 
 
 def case_from_document(document: dict[str, Any]) -> Case:
@@ -45,7 +47,9 @@ def case_to_text(case: Case) -> str:
         table = getattr(case, key)
         if table is None or table.empty:
             continue
-        split = table.reset_index().to_dict("split")
+        optional = table[table.columns.intersection(_OPTIONAL_COLUMNS)]
+        unused = optional.columns[(optional.isna() | (optional == "")).all()]
+        split = table.drop(columns=unused).reset_index().to_dict("split")
         rows = ",\n".join("  " + json.dumps([_plain(v) for v in row]) for row in split["data"])
         parts.append(f' "{key}": {{"columns": {json.dumps(split["columns"])}, "rows": [\n{rows}]}}')
     return "{\n" + ",\n".join(parts) + "\n}\n"
