@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pyflexvl.errors import DataWarning, InputError
+from pyflexvl.errors import CostWarning, DataWarning, InputError
 from pyflexvl.grid import limits
 
 FilePath = str | os.PathLike[str]
@@ -32,6 +32,8 @@ class Notes:
 
     left_out: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
+    costs: list[str] = field(default_factory=list)
+    """What is left out and bears on costs alone."""
 
 
 @contextmanager
@@ -54,6 +56,9 @@ def reading(source: object) -> Iterator[Notes]:
         messages.append(f"the model leaves out {'; '.join(dict.fromkeys(notes.left_out))}.")
     for message in messages:
         warnings.warn(f"{source}: {message}", DataWarning, stacklevel=4)
+    if notes.costs:
+        costs = "; ".join(dict.fromkeys(notes.costs))
+        warnings.warn(f"{source}: the model leaves out {costs}.", CostWarning, stacklevel=4)
 
 
 def check_bytes(size: int, what: str = "The file") -> None:

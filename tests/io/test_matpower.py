@@ -13,6 +13,7 @@ from scipy.io import savemat
 
 import pyflexvl as fx
 from pyflexvl.grid import limits
+from pyflexvl.io.matlab.changes import read_change_table
 from pyflexvl.io.matlab.script import read_script
 
 
@@ -370,3 +371,15 @@ def test_damage_never_escapes_as_another_error(load):
         except fx.InputError:
             refused += 1
     assert 0 < refused < 150
+
+
+def test_change_tables():
+    rows = "1 0 CT_TAREALOAD 2 CT_LOAD_ALL_P CT_REP 9.5; % note\n2, 0, CT_TBRCH, 3, {}, CT_REL, -1"
+    expected = [[1, 0, 8, 2, 4, 1, 9.5], [2, 0, 3, 3, 6, 2, -1]]
+    for column in ("RATE_A", "RATE_B - 1", "2*3"):
+        text = f"function t = f\ndefine_constants;\nt = [{rows.format(column)}];"
+        assert read_change_table(text).tolist() == expected
+    with pytest.raises(fx.InputError, match="is not defined"):
+        read_change_table(f"chgtab = [{rows.format('RATE_A')}];")
+    with pytest.raises(fx.InputError, match="does not set chgtab"):
+        read_change_table("chgtab = [1 2 3];")

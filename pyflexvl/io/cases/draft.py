@@ -15,6 +15,8 @@ from pyflexvl.io.files import Notes, quoted
 
 Table: TypeAlias = pd.DataFrame | list[dict[str, Any]]
 _ENDS = ("bus", "from_bus", "to_bus")
+_ROUNDING = 1e-13
+"""Of the terms of a sum: above what floats lose in a few steps, below the digits files give."""
 
 
 class Draft:
@@ -124,6 +126,12 @@ def leave_out(notes: Notes, what: str, where: Any) -> None:
         notes.left_out.append(f"{what} ({count})")
 
 
+def leave_out_cost(notes: Notes, what: str, where: Any) -> None:
+    """As ``leave_out``, for content that bears on costs alone."""
+    if count := int(np.sum(where)):
+        notes.costs.append(f"{what} ({count})")
+
+
 def has_angle_limit(low: Any, high: Any) -> Any:
     """Whether angle limits in degrees bind: 0 at both ends, or a full turn, means none."""
     low, high = np.asarray(low, dtype=float), np.asarray(high, dtype=float)
@@ -181,4 +189,12 @@ def cost_curve(model: float, count: float, terms: Sequence[float], unit: int) ->
 def star(between: Sequence[Any]) -> list[Any]:
     """Each winding's impedance to a star point, from those between windings 1-2, 2-3 and 3-1."""
     half = sum(between) / 2
-    return [half - between[1], half - between[2], half - between[0]]
+    noise = _ROUNDING * max(abs(impedance) for impedance in between)
+    arms = [half - between[1], half - between[2], half - between[0]]
+    return [_without_noise(arm, noise) for arm in arms]
+
+
+def _without_noise(value: Any, noise: float) -> Any:
+    if isinstance(value, complex):
+        return complex(_without_noise(value.real, noise), _without_noise(value.imag, noise))
+    return 0.0 if abs(value) <= noise else value

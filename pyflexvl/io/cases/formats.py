@@ -18,6 +18,7 @@ from pyflexvl.io.cases.pandapower.network import case_from_pandapower
 from pyflexvl.io.cases.powermodels import case_from_powermodels
 from pyflexvl.io.cases.psse import case_from_raw
 from pyflexvl.io.cases.pypsa.network import case_from_pypsa
+from pyflexvl.io.cases.rts.network import case_from_rts, source_folder
 from pyflexvl.io.files import Notes, check_archive, check_bytes, decode, read_bytes
 from pyflexvl.io.matlab.binary import read_mat
 from pyflexvl.io.matlab.script import read_script
@@ -64,9 +65,13 @@ def read_case(path: Path, notes: Notes) -> Case:
 def _from_folder(path: Path, notes: Notes) -> Case:
     if (path / "buses.csv").exists():
         return case_from_pypsa(path, notes)
+    if source := source_folder(path):
+        return case_from_rts(source, notes, name=path.resolve().name)
     parts = [file for kind in ("xml", "parquet") for file in path.glob(f"*.{kind}")]
     if not parts:
-        raise InputError(f"This folder has no buses.csv. Give {FORMATS}.")
+        raise InputError(
+            f"This folder has no buses.csv (PyPSA) or bus.csv (RTS-GMLC). Give {FORMATS}."
+        )
     check_bytes(sum(file.stat().st_size for file in parts), "The folder")
     return case_from_powerio(path, None, notes)
 

@@ -140,9 +140,14 @@ class Reader:
         return value
 
     def _operand(self) -> Any:
-        token = self.expect("value", "name", "(", "[", "{")
+        token = self.expect("value", "table", "name", "(", "[", "{")
         if token.kind == "value":
             return token.value
+        if token.kind == "table":
+            matrix, places = token.value
+            for name, mask in places.items():
+                matrix[mask] = values.scalar(self._named(name))
+            return matrix
         if token.kind == "(":
             value = self._within(False, self._binary)
             self.expect(")")

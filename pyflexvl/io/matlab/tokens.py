@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyflexvl.errors import InputError
+from pyflexvl.io.matlab.columns import CONSTANTS
 
 _TOKEN = re.compile(
     r"""(?P<space>[^\S\n]+|\.\.\.[^\n]*\n?|[%\#][^\n]*)
@@ -20,11 +21,17 @@ _TOKEN = re.compile(
 )
 _STRING = re.compile(r"""(['"])(?:(?!\1).|\1\1)*+\1""")
 _PLAIN_MATRIX = re.compile(r"((?:[-+0-9.eE \t\n;,]++|Inf|inf|NaN|%[^\n]*+)*+)\]")
+_NAMED_MATRIX = re.compile(r"((?:[-+\w. \t\n;,]++|%[^\n]*+)*+)\]", re.ASCII)
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
+_OPERAND_ENDS = ("value", "table", "name", ")", "]", "}", "'")
 
 
 class Token(NamedTuple):
-    """``kind`` is "value", "name" or the sign itself; ``spaced`` tells of a blank before it."""
+    """``kind`` is "value", "table", "name" or the sign itself.
+
+    ``spaced`` tells of a blank before it. A table is a matrix that holds MATPOWER's names among
+    its numbers. Its value is the matrix, and for each name a mask of its places.
+    """
 
     kind: str
     value: Any
@@ -41,7 +48,7 @@ def statements(text: str) -> Iterator[list[Token]]:
     value: Any
     while match := _TOKEN.match(text, position):
         kind, value, end = str(match.lastgroup), match.group(), match.end()
-        follows = bool(tokens) and tokens[-1].kind in ("value", "name", ")", "]", "}", "'")
+        follows = bool(tokens) and tokens[-1].kind in _OPERAND_ENDS
         if kind == "number":
             kind, value = "value", np.array([[float(value.lower().replace("d", "e"))]])
         elif value == '"' or (value == "'" and (spaced or not follows)):
@@ -51,6 +58,8 @@ def statements(text: str) -> Iterator[list[Token]]:
             kind, value, end = "value", string[0][1:-1].replace(value * 2, value), string.end()
         elif value == "[" and (plain := _plain_matrix(text, end)):
             kind, (value, end) = "value", plain
+        elif value == "[" and tokens and tokens[-1].kind == "=" and (table := _table(text, end)):
+            kind, (value, end) = "table", table
         elif kind == "sign":
             kind = value
         token = Token(kind, value, line, spaced)
@@ -91,15 +100,42 @@ def _plain_matrix(text: str, start: int) -> tuple[Any, int] | None:
     match = _PLAIN_MATRIX.match(text, start)
     if match is None:
         return None
-    body = re.sub(r"%.*", "", match[1])
-    if re.search(r",[ \t]*,", body):
-        return None
-    rows = body.replace(",", " ").replace(";", "\n").split("\n")
     try:
-        matrix = np.array([row.split() for row in rows if row.strip()], float)
+        matrix = np.array(_cells(match[1]), float)
     except ValueError:
         return None
     return matrix if matrix.size else np.zeros((0, 0)), match.end()
+
+
+def _table(text: str, start: int) -> tuple[Any, int] | None:
+    """The fast path for change tables, which hold MATPOWER's names on each of their many rows."""
+    match = _NAMED_MATRIX.match(text, start)
+    if match is None:
+        return None
+    try:
+        cells = np.array(_cells(match[1]), object)
+    except ValueError:
+        return None
+    words = set(cells.flat) if cells.ndim == 2 else set()
+    names = words.intersection(CONSTANTS)
+    if not names or not all(_PLAIN_MATRIX.fullmatch(f"{word}]") for word in words - names):
+        return None
+    places = {name: cells == name for name in names}
+    for mask in places.values():
+        cells[mask] = 0.0
+    try:
+        return (cells.astype(float), places), match.end()
+    except ValueError:
+        return None
+
+
+def _cells(body: str) -> list[list[str]]:
+    """The words of each row between two brackets."""
+    body = re.sub(r"%.*", "", body)
+    if re.search(r",[ \t]*,", body):
+        raise ValueError("an empty cell")
+    rows = body.replace(",", " ").replace(";", "\n").split("\n")
+    return [row.split() for row in rows if row.strip()]
 
 
 def _without_block_comments(text: str) -> str:
