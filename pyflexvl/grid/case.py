@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import hashlib
-from dataclasses import KW_ONLY, dataclass, replace
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,13 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from pyflexvl.errors import InputError, listing
-from pyflexvl.grid import elements
+from pyflexvl.grid import elements, series
 from pyflexvl.grid.checks import by_period, choice, number, period_table, whole
 from pyflexvl.grid.limits import check_size
+from pyflexvl.grid.storage import Store, storage_table
 
 CONVENTIONS = ("matpower", "paper")
-_SERIES = ("capacity", "minimum", "bids")
+_BY_PERIOD = (*series.GENERATOR_SERIES, "varying", "weights", "hours")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,10 +26,43 @@ class Case:
     """A validated grid, holding only elements in service. Power is in MW.
 
     The tables are DataFrames, or anything that makes one; docs/inputs.md lists their columns.
-    ``loads`` has a row for each period and a column for each bus, and defaults to one period of
-    ``buses.load_mw``. ``capacity``, ``minimum`` and ``bids`` have a column for each generator
-    whose pmax, pmin or price per MWh varies by period. ``convention`` is the default for studies.
 
+    Parameters
+    ----------
+    buses, generators, lines, dc_lines, storage : DataFrame
+        A row for each element. The last three are optional.
+    loads : DataFrame, optional
+        MW, with a row for each period and a column for each bus. By default there is one period,
+        of ``buses.load_mw``.
+    capacity, minimum, bids : DataFrame, optional
+        A column for each generator whose pmax, pmin or price per MWh varies by period.
+    varying : dict of DataFrame, optional
+        Other figures that vary by period, under keys such as ``"lines.limit_mw"``, each with a
+        column for the elements concerned. docs/providers.md lists the keys.
+    weights : float or array, default 1
+        The factor on every cost of a period.
+    hours : float or array, default 1
+        How long a period lasts, for the energy in storage.
+    name, credit : str, optional
+        What results call the case, and whose data it is.
+    base_mva : float, default 100
+        The base of the per-unit impedances.
+    convention : {"matpower", "paper"}
+        The default for studies.
+    times : DatetimeIndex, optional
+        When each period starts. By default, the index of ``loads`` if that holds times.
+    first_period : int, default 0
+        Where period 0 stands in the horizon from which ``with_periods`` took this one.
+    open_lines : DataFrame, optional
+        The source's lines that are out of service, so that a list of outages may name them.
+
+    Raises
+    ------
+    InputError
+        If a table lacks a column, names an unknown element or holds an impossible figure.
+
+    Examples
+    --------
     >>> case = Case(
     ...     buses={"bus": [1, 2], "load_mw": [0, 80]},
     ...     generators={"bus": [1], "pmax": [200], "cost": [20]},
@@ -42,40 +77,49 @@ class Case:
     lines: pd.DataFrame = None
     _: KW_ONLY
     dc_lines: pd.DataFrame = None
+    storage: pd.DataFrame = None
     loads: pd.DataFrame = None
     capacity: pd.DataFrame | None = None
     minimum: pd.DataFrame | None = None
     bids: pd.DataFrame | None = None
+    varying: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    weights: Any = 1.0
+    hours: Any = 1.0
     name: str = "case"
     base_mva: float = 100.0
     convention: str = "matpower"
     credit: str = ""
     times: pd.DatetimeIndex | None = None
     first_period: int = 0
+    open_lines: pd.DataFrame = None
 
     def __post_init__(self) -> None:
-        def put(field: str, value: Any) -> None:
-            object.__setattr__(self, field, value)
-
-        put("convention", choice(self.convention, "convention", CONVENTIONS))
-        put("base_mva", number(self.base_mva, "base_mva", minimum=1e-12))
-        put("buses", elements.bus_table(self.buses))
-        put("generators", elements.generator_table(self.generators, self.buses.index))
-        put("lines", elements.line_table(self.lines, self.buses.index))
-        put("dc_lines", elements.dc_line_table(self.dc_lines, self.buses.index))
+        put = vars(self).update
+        put(convention=choice(self.convention, "convention", CONVENTIONS))
+        put(base_mva=number(self.base_mva, "base_mva", minimum=1e-12))
+        put(buses=elements.bus_table(self.buses))
+        put(
+            generators=elements.generator_table(self.generators, self.buses.index),
+            lines=elements.line_table(self.lines, self.buses.index),
+            dc_lines=elements.dc_line_table(self.dc_lines, self.buses.index),
+            storage=storage_table(self.storage, self.buses.index),
+            open_lines=elements.open_line_table(self.open_lines),
+        )
         given = by_period(self.buses[["load_mw"]].T if self.loads is None else self.loads)
-        put("loads", self._for_every_bus(given, "loads"))
-        put("times", self._checked_times(_times_of(given) if self.times is None else self.times))
-        put("first_period", whole(self.first_period, "first_period", minimum=0))
-        for field in _SERIES:
-            if getattr(self, field) is not None:
-                put(field, self._for_generators(getattr(self, field), field))
-        low, high = self.output_range()
-        for period, unit in np.argwhere(low > high)[:1]:
-            raise InputError(
-                f"Generator {self.generators.index[unit]}: capacity {high[period, unit]:g} MW in "
-                f"period {period} is below its minimum of {low[period, unit]:g} MW. Correct one."
-            )
+        put(loads=self._for_every_bus(given, "loads"))
+        periods, units = self.periods, self.generators.index
+        for name in series.GENERATOR_SERIES:
+            if getattr(self, name) is not None:
+                put({name: series.element_series(getattr(self, name), name, units, periods)})
+        times = series.times_of(given) if self.times is None else self.times
+        put(
+            varying=series.checked_varying(self.varying, vars(self), periods),
+            weights=series.period_figures(self.weights, "weights", periods),
+            hours=series.period_figures(self.hours, "hours", periods),
+            times=series.checked_times(times, periods),
+            first_period=whole(self.first_period, "first_period", minimum=0),
+        )
+        self._check_ranges()
 
     def _for_every_bus(self, table: Any, what: str) -> pd.DataFrame:
         check_size(len(self.buses), len(pd.DataFrame(table)))
@@ -91,29 +135,19 @@ class Case:
             return frame
         return frame.reindex(columns=self.buses.index, fill_value=0.0)
 
-    def _checked_times(self, times: Any) -> pd.DatetimeIndex | None:
-        if times is None:
-            return None
-        if (
-            pd.api.types.infer_dtype(times) not in ("datetime64", "datetime")
-            or pd.isna(times).any()
+    def _check_ranges(self) -> None:
+        dc_range = (self.over_time(f"dc_lines.{end}") for end in ("pmin", "pmax"))
+        for element, table, (low, high) in (
+            ("Generator", self.generators, self.output_range()),
+            ("DC line", self.dc_lines, dc_range),
         ):
-            raise InputError("times holds something that is no time. Give a pandas DatetimeIndex.")
-        if len(times) != self.periods:
-            raise InputError(
-                f"There are {len(times)} times and the loads have {self.periods} periods. "
-                "Give one time a period."
-            )
-        return pd.DatetimeIndex(times, name="time")
-
-    def _for_generators(self, table: Any, what: str) -> pd.DataFrame:
-        frame = period_table(table, what, "generator", self.generators.index)
-        if len(frame) != self.periods:
-            raise InputError(
-                f"The {what} table has {len(frame)} periods and the loads have {self.periods}. "
-                "Give both the same horizon."
-            )
-        return frame
+            for period, k in np.argwhere((low > high) | (low == np.inf) | (high == -np.inf))[:1]:
+                raise InputError(
+                    f"{element} {table.index[k]}: capacity {high[period, k]:g} MW in period "
+                    f"{period} is below its minimum of {low[period, k]:g} MW. Correct one."
+                )
+        for label, store in self.stores().items():
+            store.check(f"Storage {label}")
 
     @property
     def periods(self) -> int:
@@ -126,7 +160,23 @@ class Case:
         return sorted(self.buses.index[(self.loads.to_numpy() > 0).any(axis=0)].tolist())
 
     def position(self, bus: int, period: int = 0) -> tuple[int, int]:
-        """The (row, column) of a load in ``loads``, or an error that names what is unknown."""
+        """Where a load stands in ``loads``.
+
+        Parameters
+        ----------
+        bus, period : int
+            The bus's number, and the period from 0.
+
+        Returns
+        -------
+        tuple of int
+            The row and the column.
+
+        Raises
+        ------
+        InputError
+            If the case has no such bus or period.
+        """
         if whole(bus, "The bus number") not in self.buses.index:
             raise InputError(
                 f"Case {self.name} has no bus {bus} in service. Use the file's own bus numbers "
@@ -139,44 +189,95 @@ class Case:
             )
         return int(period), int(self.buses.index.get_loc(bus))
 
+    def over_time(self, key: str) -> NDArray[np.float64]:
+        """A column of an element table in every period, with its series where it has one.
+
+        Parameters
+        ----------
+        key : str
+            A key that ``varying`` may have, such as ``"dc_lines.pmax"``.
+
+        Returns
+        -------
+        ndarray
+            Periods by elements, in the column's unit. It may be read-only.
+        """
+        table, column = key.split(".")
+        return self._spread(getattr(self, table)[column], self.varying.get(key))
+
+    def _spread(self, column: pd.Series, table: pd.DataFrame | None) -> NDArray[np.float64]:
+        values = np.broadcast_to(column.to_numpy(), (self.periods, len(column)))
+        if table is not None:
+            values = values.copy()
+            values[:, column.index.get_indexer(table.columns)] = table.to_numpy()
+        return values
+
+    def line_limits(self) -> NDArray[np.float64]:
+        """Each line's normal rating.
+
+        Returns
+        -------
+        ndarray
+            MW, as periods by lines, and infinite where there is none. It may be read-only.
+        """
+        return self.over_time("lines.limit_mw")
+
     def output_range(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """The least and most output in MW, each as an array of periods by generators."""
-        ends = []
-        for column, series in (("pmin", self.minimum), ("pmax", self.capacity)):
-            end = np.tile(self.generators[column].to_numpy(), (self.periods, 1))
-            if series is not None:
-                end[:, self.generators.index.get_indexer(series.columns)] = series.to_numpy()
-            ends.append(end)
-        return ends[0], ends[1]
+        """Each generator's least and most output.
+
+        Returns
+        -------
+        low, high : ndarray
+            MW, as periods by generators.
+        """
+        low = self._spread(self.generators["pmin"], self.minimum)
+        high = self._spread(self.generators["pmax"], self.capacity)
+        return np.require(low, requirements="CW"), np.require(high, requirements="CW")
+
+    def stores(self) -> dict[int, Store]:
+        """Each row of ``storage`` with its series, by number, as the market takes it."""
+        rows = self.storage.to_dict("index")
+        for key, table in self.varying.items():
+            if key.startswith("storage."):
+                for label, values in table.items():
+                    rows[label][key.removeprefix("storage.")] = values.to_numpy()
+        return {label: Store(**row, hours=self.hours) for label, row in rows.items()}
 
     def replace(self, **changes: Any) -> Case:
         """A validated copy with some fields changed.
 
-        Where the loads are just ``buses.load_mw``, they follow a new bus table.
+        Where the loads are just ``buses.load_mw``, they follow a new bus table. Loads of another
+        horizon drop ``times``, and any series that is the same in every period follows them.
+
+        Parameters
+        ----------
+        **changes
+            New values for the parameters of ``Case``.
+
+        Returns
+        -------
+        Case
+
+        Raises
+        ------
+        InputError
+            If the result is no valid case.
         """
         if "buses" in changes and np.array_equal(self.loads, [self.buses["load_mw"]]):
             changes.setdefault("loads", None)
         if "loads" in changes:
-            changes = self._following(changes["loads"]) | changes
+            loads = by_period([0.0] if changes["loads"] is None else changes["loads"])
+            if len(loads) != self.periods or series.times_of(loads) is not None:
+                changes = {"times": None, "first_period": 0} | changes
+            if len(loads) != self.periods:
+                for name in _BY_PERIOD:
+                    changes.setdefault(name, series.stretched(getattr(self, name), len(loads)))
         return replace(self, **changes)
-
-    def _following(self, loads: Any) -> dict[str, Any]:
-        """What else changes with the loads: times, and the series of a single period."""
-        frame = by_period([0.0] if loads is None else loads)
-        if len(frame) == self.periods and _times_of(frame) is None:
-            return {}
-        changes: dict[str, Any] = {"times": None, "first_period": 0}
-        if self.periods == 1:
-            changes |= self._series_at(np.zeros(len(frame), dtype=np.int64))
-        return changes
-
-    def _series_at(self, rows: Any) -> dict[str, pd.DataFrame]:
-        """These rows of each series that the case has, other than the loads."""
-        tables = {field: getattr(self, field) for field in _SERIES}
-        return {k: v.iloc[rows].reset_index(drop=True) for k, v in tables.items() if v is not None}
 
     def with_periods(self, first: int, last: int) -> Case:
         """A copy with only the periods ``first`` to ``last``, renumbered from 0.
+
+        Storage starts the stretch with its initial energy, or is cyclic over the stretch.
 
         Parameters
         ----------
@@ -197,38 +298,60 @@ class Case:
         if last < first:
             raise InputError(f"Periods {first} to {last} run backwards. Give the earlier first.")
         rows = slice(first, last + 1)
-        return replace(
-            self,
-            loads=self.loads.iloc[rows],
-            times=None if self.times is None else self.times[rows],
-            first_period=self.first_period + first,
-            **self._series_at(rows),
-        )
+        parts = {k: series.take(getattr(self, k), rows) for k in (*_BY_PERIOD, "loads", "times")}
+        return replace(self, first_period=self.first_period + first, **parts)
 
     def with_loads(self, loads: pd.DataFrame) -> Case:
-        """A copy with these loads in MW: a row for each period, a column for each bus.
+        """A copy with these loads.
 
-        A single column named ``all`` is the system's total, shared out as ``buses.load_mw`` is.
+        Parameters
+        ----------
+        loads : DataFrame
+            MW, with a row for each period and a column for each bus. A single column named
+            ``all`` is the system's total, shared out as ``buses.load_mw`` is. A DatetimeIndex
+            becomes ``times``.
+
+        Returns
+        -------
+        Case
+
+        Raises
+        ------
+        InputError
+            If a bus with load has no column, a value is no number, or the case has a series that
+            varies over another horizon.
         """
         frame = pd.DataFrame(loads)
         if [name for name in frame.columns if name != "period"] != ["all"]:
-            return self.replace(loads=frame)
+            return self.replace(loads=frame, **series.attached_times(loads))
         total = self.buses["load_mw"].sum()
         if total <= 0:
             raise InputError(
                 f"Case {self.name} has no net load by which to share out the column 'all'. "
                 "Give a column for each bus."
             )
-        return self.replace(loads=self._scaled_loads(frame) / total)
+        return self.replace(loads=self._scaled_loads(frame) / total, **series.attached_times(loads))
 
     def with_profile(self, profile: pd.DataFrame | ArrayLike) -> Case:
         """A copy whose loads are ``buses.load_mw`` times a multiplier for each period.
 
-        Give one multiplier a period, or a table with a column for each bus. A column named
-        ``all`` serves the buses that have no column of their own.
+        Parameters
+        ----------
+        profile : array or DataFrame
+            One multiplier a period, or a table with a column for each bus. A column named ``all``
+            serves the buses that have no column of their own. A DatetimeIndex becomes ``times``.
+
+        Returns
+        -------
+        Case
+
+        Raises
+        ------
+        InputError
+            As ``with_loads`` does.
         """
         table = {"all": profile} if np.ndim(profile) == 1 else profile
-        return self.replace(loads=self._scaled_loads(table))
+        return self.replace(loads=self._scaled_loads(table), **series.attached_times(table))
 
     def _scaled_loads(self, profile: Any) -> pd.DataFrame:
         """``buses.load_mw`` times a table of multipliers, under that table's own index."""
@@ -248,34 +371,71 @@ class Case:
         return pd.DataFrame(loads, frame.index, buses, copy=False)
 
     def with_ramp(self, share: float) -> Case:
-        """A copy in which each generator moves by at most ``share`` of its Pmax a period."""
+        """A copy with new ramp limits in place of the case's own.
+
+        Parameters
+        ----------
+        share : float
+            The most by which each generator moves in a period, as a share of its Pmax.
+
+        Returns
+        -------
+        Case
+
+        Raises
+        ------
+        InputError
+            If ``share`` is negative.
+        """
         share = number(share, "The ramp share", minimum=0)
         units = self.generators
         size = units["pmax"].where(units["pmax"] > 0, units["pmin"].abs())
         ramp = size * share if share else 0.0
-        return self.replace(generators=units.assign(ramp_up=ramp, ramp_down=ramp))
+        others = {k: v for k, v in self.varying.items() if not k.startswith("generators.ramp")}
+        return self.replace(generators=units.assign(ramp_up=ramp, ramp_down=ramp), varying=others)
+
+    def extras(self) -> dict[str, pd.DataFrame]:
+        """Those figures of the model that most cases do without, where this case has them."""
+        found = dict(self.varying)
+        if len(self.storage):
+            found["storage"] = self.storage.drop(columns="name")
+        if len(shifters := self.lines[elements.SHIFT_RANGE].dropna()):
+            found["shift ranges"] = shifters
+        if self.dc_lines["cost"].any():
+            found["costs of DC lines"] = self.dc_lines[["cost"]]
+        for name in ("weights", "hours"):
+            if (getattr(self, name) != 1).any():
+                found[name] = pd.DataFrame(getattr(self, name))
+        return found
 
     def fingerprint(self) -> str:
-        """A SHA-256 digest of every figure that the model reads.
+        """A digest of every figure that the model reads.
 
         Names, areas, zones and times do not count, nor do emergency ratings, which only a study
         of outages reads.
+
+        Returns
+        -------
+        str
+            SHA-256, in hexadecimal.
         """
         digest = hashlib.sha256(repr(self.base_mva).encode())
         curves = ["cost", "cost_points"]
         digest.update(repr(self.generators[curves].to_numpy().tolist()).encode())
-        for table in (
+        # Stored results hold these digests, so the first tables and their columns never change.
+        always = (
             self.buses[["shunt_mw"]],
-            self.generators.drop(columns=["name", *curves]),
-            self.lines.drop(columns=["name", "emergency_mw"]),
-            self.dc_lines.drop(columns="name"),
+            self.generators[["bus", "pmin", "pmax", "ramp_up", "ramp_down"]],
+            self.lines[["from_bus", "to_bus", "x", "r", "tap", "shift_deg", "limit_mw"]],
+            self.dc_lines[["from_bus", "to_bus", "pmin", "pmax", "loss_mw", "loss_share"]],
             self.loads,
-            *(getattr(self, field) for field in _SERIES),
-        ):
-            digest.update(b"|")
+            *(getattr(self, name) for name in series.GENERATOR_SERIES),
+        )
+        for name, table in (*(("", table) for table in always), *self.extras().items()):
+            digest.update(f"|{name}".encode())
             if table is not None:
                 digest.update(repr((table.index.tolist(), table.columns.tolist())).encode())
-                digest.update((table.to_numpy(dtype=float) + 0.0).astype("<f8").tobytes())
+                digest.update(np.ascontiguousarray(table.to_numpy(dtype=float) + 0.0, "<f8").data)
         return digest.hexdigest()
 
     def __repr__(self) -> str:
@@ -283,7 +443,3 @@ class Case:
             f"<Case {self.name!r}: {len(self.buses)} buses, {len(self.generators)} generators, "
             f"{len(self.lines)} lines, {self.periods} periods>"
         )
-
-
-def _times_of(table: pd.DataFrame) -> pd.DatetimeIndex | None:
-    return table.index if isinstance(table.index, pd.DatetimeIndex) else None

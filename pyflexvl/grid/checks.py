@@ -44,8 +44,9 @@ def choice(value: Any, what: str, options: Sequence[str]) -> str:
 
 def refuse(bad: Any, frame: pd.DataFrame, element: str, problem: str) -> None:
     """Raise for the rows of ``frame`` where ``bad`` holds."""
-    labels = frame.index[np.asarray(bad, dtype=bool)].tolist()
-    if labels:
+    rows = np.asarray(bad, dtype=bool)
+    if rows.any():
+        labels = frame.index[rows].tolist()
         raise InputError(f"{element.capitalize()} {listing(labels)}: {problem}")
 
 
@@ -55,7 +56,7 @@ def element_table(table: Any, element: str, columns: Mapping[str, Any]) -> pd.Da
     The numbers come from a column or index named ``element``, or else from the index; an
     unnamed index 0, 1, 2... counts from 1 instead, as case files do.
     """
-    frame = pd.DataFrame(table).copy()
+    frame = pd.DataFrame(table).copy(deep=False)
     if element in frame.columns:
         frame = frame.set_index(element)
     elif frame.index.name is None and frame.index.equals(pd.RangeIndex(len(frame))):
@@ -70,13 +71,15 @@ def element_table(table: Any, element: str, columns: Mapping[str, Any]) -> pd.Da
             f"The {element} table has unknown columns: {listing(unknown)}. "
             f"Its columns are {', '.join(columns)}."
         )
+    filled = {}
     for name, default in columns.items():
         if name in frame.columns:
-            continue
-        if default is REQUIRED and len(frame):
+            filled[name] = frame[name]
+        elif default is REQUIRED and len(frame):
             raise InputError(f"The {element} table has no column {name!r}. Add it.")
-        frame[name] = pd.Series([default] * len(frame), index=frame.index, dtype=object)
-    return frame[list(columns)].copy()
+        else:
+            filled[name] = np.full(len(frame), default, float if type(default) is float else object)
+    return pd.DataFrame(filled, frame.index)
 
 
 def numeric_columns(
@@ -84,20 +87,25 @@ def numeric_columns(
 ) -> None:
     """Turn columns to floats in place. Only those in ``unbounded`` may hold infinities."""
     for name in (*finite, *unbounded):
-        values = pd.to_numeric(frame[name], errors="coerce").astype(float)
-        refuse(values.isna(), frame, element, f"{name} is missing or NaN. Give a number.")
+        values = _floats(frame, name)
+        refuse(np.isnan(values), frame, element, f"{name} is missing or NaN. Give a number.")
         if name in finite:
             refuse(np.isinf(values), frame, element, f"{name} is infinite. Give a finite number.")
-        frame[name] = values
 
 
 def optional_columns(frame: pd.DataFrame, element: str, names: Sequence[str]) -> None:
     """Turn columns to floats in place, where NaN stands for "not given"."""
     for name in names:
-        values = pd.to_numeric(frame[name], errors="coerce").astype(float)
-        text = values.isna() & frame[name].notna()
+        given = frame[name].notna().to_numpy()
+        text = given & np.isnan(_floats(frame, name))
         refuse(text, frame, element, f"{name} is not a number. Give one, or leave it empty.")
-        frame[name] = values
+
+
+def _floats(frame: pd.DataFrame, name: str) -> Any:
+    """Turn a column to floats in place, with NaN for what is no number, and return them."""
+    if frame[name].dtype != np.float64:
+        frame[name] = pd.to_numeric(frame[name], errors="coerce").astype(float)
+    return frame[name].to_numpy()
 
 
 def by_period(table: Any) -> pd.DataFrame:
@@ -110,8 +118,13 @@ def by_period(table: Any) -> pd.DataFrame:
     return frame.sort_index() if ordered and not index.is_monotonic_increasing else frame
 
 
-def period_table(table: Any, what: str, element: str, known: pd.Index) -> pd.DataFrame:
-    """A copy of ``table`` as finite floats, one row a period and one column a known element."""
+def period_table(
+    table: Any, what: str, element: str, known: pd.Index, *, unbounded: bool = False
+) -> pd.DataFrame:
+    """A copy of ``table`` as floats, one row a period and one column a known element.
+
+    They are finite, unless the table is ``unbounded``.
+    """
     frame = by_period(table)
     if not len(frame):
         raise InputError(f"The {what} table has no periods. Give at least one row.")
@@ -129,8 +142,9 @@ def period_table(table: Any, what: str, element: str, known: pd.Index) -> pd.Dat
     if not all(pd.api.types.is_numeric_dtype(dtype) for dtype in set(frame.dtypes)):
         frame = frame.apply(pd.to_numeric, errors="coerce")
     values = frame.to_numpy(dtype=float, na_value=np.nan, copy=True)
-    if not np.isfinite(values).all():
-        row, column = np.argwhere(~np.isfinite(values))[0]
+    bad = np.isnan(values) if unbounded else ~np.isfinite(values)
+    if bad.any():
+        row, column = np.argwhere(bad)[0]
         raise InputError(
             f"The {what} table has no finite value (NaN, text or infinite) for {element} "
             f"{columns[column]} in period {row}. Give a number."

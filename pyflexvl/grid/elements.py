@@ -49,7 +49,12 @@ LINE_COLUMNS = {
     "limit_mw": math.inf,
     "name": "",
     "emergency_mw": math.nan,
+    "circuit": "",
+    "shift_min_deg": math.nan,
+    "shift_max_deg": math.nan,
 }
+SHIFT_RANGE = ["shift_min_deg", "shift_max_deg"]
+OPEN_LINE_COLUMNS = {"from_bus": REQUIRED, "to_bus": REQUIRED, "circuit": "", "name": ""}
 DC_LINE_COLUMNS = {
     "from_bus": REQUIRED,
     "to_bus": REQUIRED,
@@ -58,26 +63,26 @@ DC_LINE_COLUMNS = {
     "loss_mw": 0.0,
     "loss_share": 0.0,
     "name": "",
+    "cost": 0.0,
 }
 
 
 def bus_table(table: Any) -> pd.DataFrame:
     """Validated buses."""
-    buses = _named(element_table(table, "bus", BUS_COLUMNS))
+    buses = named(element_table(table, "bus", BUS_COLUMNS))
     if not len(buses):
         raise InputError("The case has no bus in service. Give at least one.")
     numeric_columns(buses, "bus", ["load_mw", "shunt_mw"])
     for axis in ("x", "y"):
         buses[axis] = pd.to_numeric(buses[axis], errors="coerce").astype(float)
-    for group in ("area", "zone"):
-        buses[group] = pd.Series(map(_label, buses[group]), index=buses.index, dtype=object)
+    _label_columns(buses, ["area", "zone"])
     return buses
 
 
 def generator_table(table: Any, buses: pd.Index) -> pd.DataFrame:
     """Validated generators."""
-    units = _named(element_table(table, "generator", GENERATOR_COLUMNS))
-    _attach(units, "generator", ["bus"], buses)
+    units = named(element_table(table, "generator", GENERATOR_COLUMNS))
+    attach(units, "generator", ["bus"], buses)
     numeric_columns(units, "generator", [], ["pmin", "pmax", "ramp_up", "ramp_down"])
     _check_range(units, "generator")
     for ramp in ("ramp_up", "ramp_down"):
@@ -92,37 +97,58 @@ def generator_table(table: Any, buses: pd.Index) -> pd.DataFrame:
 
 def line_table(table: Any, buses: pd.Index) -> pd.DataFrame:
     """Validated AC lines and transformers. As in MATPOWER, limit 0 is none and tap 0 is 1."""
-    lines = _named(element_table(table, "line", LINE_COLUMNS))
-    _attach(lines, "line", ["from_bus", "to_bus"], buses)
+    lines = named(element_table(table, "line", LINE_COLUMNS))
+    attach(lines, "line", ["from_bus", "to_bus"], buses)
     numeric_columns(lines, "line", ["x", "r", "tap", "shift_deg"], ["limit_mw"])
     refuse(lines["limit_mw"] < 0, lines, "line", "the limit is negative. Give MW, or 0 for none.")
     refuse(lines["tap"] < 0, lines, "line", "the tap ratio is negative. Give a positive ratio.")
     lines["limit_mw"] = lines["limit_mw"].replace(0.0, math.inf)
     lines["tap"] = lines["tap"].replace(0.0, 1.0)
-    optional_columns(lines, "line", ["emergency_mw"])
+    optional_columns(lines, "line", ["emergency_mw", *SHIFT_RANGE])
     problem = "emergency_mw is negative. Give MW, or 0 for none."
     refuse(lines["emergency_mw"] < 0, lines, "line", problem)
     lines["emergency_mw"] = lines["emergency_mw"].replace(0.0, math.nan)
+    low, high = lines[SHIFT_RANGE].to_numpy().T
+    fixed = np.isnan(low) & np.isnan(high)
+    sound = (low <= high) & (low < math.inf) & (high > -math.inf)
+    problem = "shift_min_deg to shift_max_deg is no range. Give both, the lower first, or neither."
+    refuse(~(fixed | sound), lines, "line", problem)
+    _label_columns(lines, ["circuit"])
     return lines
+
+
+def open_line_table(table: Any) -> pd.DataFrame:
+    """Validated lines that are out of service. Their buses may be so too."""
+    lines = named(element_table(table, "line", OPEN_LINE_COLUMNS))
+    numeric_columns(lines, "line", ["from_bus", "to_bus"])
+    _label_columns(lines, ["circuit"])
+    return lines.astype({"from_bus": "int64", "to_bus": "int64"})
 
 
 def dc_line_table(table: Any, buses: pd.Index) -> pd.DataFrame:
     """Validated DC lines."""
-    lines = _named(element_table(table, "dc_line", DC_LINE_COLUMNS))
-    _attach(lines, "dc_line", ["from_bus", "to_bus"], buses)
-    numeric_columns(lines, "dc_line", ["loss_mw", "loss_share"], ["pmin", "pmax"])
+    lines = named(element_table(table, "dc_line", DC_LINE_COLUMNS))
+    attach(lines, "dc_line", ["from_bus", "to_bus"], buses)
+    numeric_columns(lines, "dc_line", ["loss_mw", "loss_share", "cost"], ["pmin", "pmax"])
     _check_range(lines, "dc_line")
     return lines
 
 
-def _named(frame: pd.DataFrame) -> pd.DataFrame:
+def named(frame: pd.DataFrame) -> pd.DataFrame:
+    """``frame`` with its names as text."""
     names = ["" if pd.isna(name) else str(name) for name in frame["name"]]
     frame["name"] = pd.Series(names, index=frame.index, dtype=object)
     return frame
 
 
+def _label_columns(frame: pd.DataFrame, columns: list[str]) -> None:
+    for column in columns:
+        labels = [_label(value) for value in frame[column].tolist()]
+        frame[column] = pd.Series(labels, index=frame.index, dtype=object)
+
+
 def _label(value: Any) -> str:
-    """An area or zone as text. A whole number is its digits, even if it was read as 3.0."""
+    """An area, zone or circuit as text. A whole number is its digits, even if read as 3.0."""
     if _absent(value):
         return ""
     if isinstance(value, Real) and float(value).is_integer():
@@ -130,7 +156,8 @@ def _label(value: Any) -> str:
     return str(value).strip()
 
 
-def _attach(frame: pd.DataFrame, element: str, columns: list[str], buses: pd.Index) -> None:
+def attach(frame: pd.DataFrame, element: str, columns: list[str], buses: pd.Index) -> None:
+    """Turn columns to bus numbers in place, refusing those that are not among ``buses``."""
     numeric_columns(frame, element, columns)
     for column in columns:
         unknown = ~frame[column].isin(buses)

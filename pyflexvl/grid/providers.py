@@ -6,10 +6,13 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 
+import numpy as np
+
 from pyflexvl.errors import InputError
 from pyflexvl.grid.case import Case
 from pyflexvl.grid.checks import number, whole
 from pyflexvl.grid.links import Link
+from pyflexvl.grid.storage import Store
 
 
 def _fraction(value: float, what: str) -> float:
@@ -22,10 +25,27 @@ def _fraction(value: float, what: str) -> float:
 class Fleet:
     """Data centres at the buses ``sites`` that pass work among themselves.
 
-    In each period a site may send away ``share`` of its bus's nominal load, to be run at any site
-    up to ``max_delay`` periods later, at ``cost`` per MWh. A site's nominal load, plus what it
-    receives and less what it sends, stays within ``capacity_mw``: one figure, or one a site.
+    Parameters
+    ----------
+    sites : sequence of int
+        Bus numbers. A site's load is its bus's nominal load.
+    share : float, default 0.3
+        The share of that load that a site may send away in a period.
+    capacity_mw : float or sequence of float, optional
+        Caps a site's nominal load, plus what it receives and less what it sends: one figure, or
+        one a site.
+    max_delay : int, default 0
+        Work may be run at any site up to this many periods later.
+    cost : float, default 0
+        Per MWh moved.
 
+    Raises
+    ------
+    InputError
+        If a figure is out of range, or the fleet has nowhere to move work.
+
+    Examples
+    --------
     >>> Fleet([3, 4], share=0.2, capacity_mw=120).capacity_mw
     (120.0, 120.0)
     """
@@ -75,11 +95,34 @@ class Fleet:
 
 @dataclass(frozen=True)
 class Storage:
-    """A store at ``bus``. ``efficiency`` is for the round trip, shared evenly by both legs.
+    """A store that a study adds to a case. A case's own are in ``Case.storage``.
 
-    It starts with ``initial_soc`` of its energy and ends with at least ``final_soc`` (by default
-    the same). A period lasts ``period_hours``, and ``cost`` is per MWh discharged.
+    Parameters
+    ----------
+    bus : int
+        Where it stands.
+    power_mw : float
+        Charge plus discharge stays within this.
+    energy_mwh : float
+        The most that it holds.
+    efficiency : float, default 1
+        For the round trip, shared evenly by both legs.
+    initial_soc : float, default 0.5
+        The share of its energy that it holds at the start.
+    final_soc : float, optional
+        The least share that it holds at the end; by default ``initial_soc``.
+    period_hours : float, default 1
+        How long a period lasts. Left at 1, it follows the case's ``hours``.
+    cost : float, default 0
+        Per MWh discharged.
 
+    Raises
+    ------
+    InputError
+        If a figure is out of range.
+
+    Examples
+    --------
     >>> Storage(3, power_mw=20, energy_mwh=80, efficiency=0.9).final_soc
     0.5
     """
@@ -110,13 +153,46 @@ class Storage:
         if not self.efficiency or not self.period_hours:
             raise InputError(f"{what}: efficiency or period_hours is 0. Give more than 0.")
 
+    def store(self, case: Case) -> Store:
+        """This storage over the horizon of ``case``, as the market takes it."""
+        floor = np.zeros(case.periods)
+        floor[-1] = (self.final_soc or 0.0) * self.energy_mwh
+        leg = math.sqrt(self.efficiency)
+        return Store(
+            bus=self.bus,
+            energy_mwh=self.energy_mwh,
+            min_energy_mwh=floor,
+            power_mw=self.power_mw,
+            charge_efficiency=leg,
+            discharge_efficiency=leg,
+            cost=self.cost,
+            initial_mwh=self.initial_soc * self.energy_mwh,
+            hours=case.hours
+            if self.period_hours == 1
+            else np.full(case.periods, self.period_hours),
+        )
+
 
 @dataclass(frozen=True)
 class LinkRule:
     """A row of your own: ``lower <= sum(weight * use of link) <= upper``, in MW.
 
-    ``weights`` maps links of the study to their coefficients.
+    Parameters
+    ----------
+    weights : mapping of Link to float
+        The coefficient of each link. The links must be among the study's own.
+    lower, upper : float, optional
+        MW. By default there is no bound.
+    name : str, optional
+        What results call the row.
 
+    Raises
+    ------
+    InputError
+        If a figure is no number, or ``upper`` is below ``lower``.
+
+    Examples
+    --------
     >>> a, b = Link(1, 0, 2, 0, 10), Link(1, 0, 3, 0, 10)
     >>> LinkRule({a: 1, b: 1}, upper=12, name="fibre").upper
     12.0

@@ -19,7 +19,9 @@ from pyflexvl.market.model import Market
 class Outcome:
     """A cleared market in arrays of periods by elements.
 
-    Each of ``stores`` is the rows charge, discharge and energy.
+    ``prices`` are the balances' multipliers, so they carry each period's weight. ``stores`` are
+    the scenario's Storage providers and then the case's own, each as the rows charge, discharge
+    and energy.
     """
 
     cost: float
@@ -36,16 +38,14 @@ def clear_market(scenario: Scenario) -> Outcome:
     """Clear with the built-in engine. The optimum meets any budget, so none is imposed."""
     market = Market(scenario, "exact")
     x, duals, cost = least_cost(market)
-    net, offers = market.network, market.offers
-    dispatch = np.zeros((scenario.case.periods, len(scenario.case.generators)))
+    case, offers = scenario.case, market.offers
+    dispatch = np.zeros((case.periods, len(case.generators)))
     np.add.at(dispatch, (offers.period, offers.unit), x[market.output])
-    angle = np.append(x, 0.0)[market.angle]
-    flows = net.susceptance * (angle[:, net.start] - angle[:, net.end] - net.shift)
-    flows[:, net.ties] = x[market.tie_flow]
+    matrix, offset = market.line_flows()
     return Outcome(
         cost=cost,
         dispatch=dispatch,
-        flows=flows,
+        flows=(matrix @ x + offset).reshape(case.periods, len(case.lines)),
         dc_flows=x[market.dc_flow],
         prices=-duals[market.balance],
         links=market.links,

@@ -19,7 +19,8 @@ class MarketCore:
     """A builder that holds the ``balance`` rows, as periods by buses.
 
     ``shift`` are the columns of ``links``, and each of ``stores`` has the columns of its charge,
-    discharge and energy.
+    discharge and energy. The columns in ``one_way`` have a floor of 0 that only says which way
+    they run.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -34,6 +35,7 @@ class MarketCore:
         self.links: list[Link] = []
         self.shift: Indices = np.empty(0, np.int64)
         self.stores: list[tuple[Indices, Indices, Indices]] = []
+        self.one_way: set[int] = set()
         self._constraint_balance()
 
     def _constraint_balance(self) -> None:
@@ -57,13 +59,14 @@ class MarketCore:
             NO_PERIOD,
             0.0,
             np.array([link.capacity_mw for link in new]),
-            np.array([link.cost for link in new]),
+            np.array([link.cost * self.case.weights[link.from_period] for link in new]),
             {k: self.titles.link(link) for k, link in enumerate(new, first + 1)},
         )
         start, end = self.nodes(new)
         self.builder.add_terms(self.balance.ravel()[start], columns, 1.0)
         self.builder.add_terms(self.balance.ravel()[end], columns, -1.0)
         self.shift = np.concatenate([self.shift, columns])
+        self.one_way.update(columns.tolist())
         return columns
 
     def nodes(self, links: list[Link]) -> tuple[Indices, Indices]:

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+from scipy import sparse
 
 from pyflexvl.errors import InputError
 from pyflexvl.flexibility.arrays import Indices, Vector
+from pyflexvl.grid.elements import SHIFT_RANGE
 from pyflexvl.grid.providers import Fleet, LinkRule, Storage
 from pyflexvl.grid.scenario import Scenario
 from pyflexvl.market import providers
@@ -29,6 +33,7 @@ class Market(MarketCore):
 
         self._variable_generation()
         self._constraint_ramping()
+        self._variable_phase_shifts()
         self._variable_angles()
         self._constraint_line_limits()
         self._variable_ties()
@@ -36,11 +41,13 @@ class Market(MarketCore):
         self.variable_links(scenario.links)
         for number, provider in enumerate(scenario.providers, 1):
             if isinstance(provider, Storage):
-                providers.add_storage(self, number, provider)
+                providers.add_storage(self, "storage", number, provider.store(self.case))
             elif isinstance(provider, Fleet):
                 providers.add_fleet(self, number, provider)
             elif isinstance(provider, LinkRule):
                 providers.add_rule(self, number, provider)
+        for number, store in self.case.stores().items():
+            providers.add_storage(self, "storage unit", number, store)
         self._constraint_sending()
         self._constraint_renewables()
         if base_cost is not None:
@@ -60,8 +67,23 @@ class Market(MarketCore):
         column = limit - len(self.builder.rows)
         if 0 <= column < len(self.output):
             return bool((self._last if upper else self._first)[column])
-        flows = [self.shift, *(store[k] for store in self.stores for k in (0, 1))]
-        return upper or not any(column in columns for columns in flows)
+        return upper or column not in self.one_way
+
+    def line_flows(self) -> tuple[sparse.csr_array, Vector]:
+        """Every line's flow in MW, as ``matrix @ x + offset`` in the variables added so far.
+
+        Row ``period * len(case.lines) + position`` is that line in that period.
+        """
+        net, shape = self.network, self.phase_shift.shape
+        at = np.arange(self.phase_shift.size).reshape(shape)
+        terms = self._angle_difference(at, np.arange(shape[1]), net.susceptance)
+        terms.append((at[:, net.ties], self.tie_flow, np.ones(self.tie_flow.shape)))
+        rows, columns, values = (
+            np.concatenate([part.ravel() for part in parts]) for parts in zip(*terms, strict=True)
+        )
+        matrix = sparse.csr_array((values, (rows, columns)), (at.size, len(self.builder.variables)))
+        matrix.eliminate_zeros()
+        return matrix, np.tile(-net.susceptance * net.shift, shape[0])
 
     def _variable_generation(self) -> None:
         offers, units = self.offers, self.case.generators
@@ -85,20 +107,46 @@ class Market(MarketCore):
 
     def _constraint_ramping(self) -> None:
         offers, units = self.offers, self.case.generators
-        up, down = units["ramp_up"].to_numpy(), units["ramp_down"].to_numpy()
-        limited = np.isfinite(up) | np.isfinite(down)
+        up, down = (self.case.over_time(f"generators.ramp_{way}")[1:] for way in ("up", "down"))
+        limited = (np.isfinite(up) | np.isfinite(down)).any(axis=0)
         rows = np.full((self.case.periods + 1, len(units)), -1)
         rows[1:-1, limited] = self.builder.add_rows(
             "ramp of generator",
             units.index.to_numpy()[limited],
             self.hours[1:],
-            -down[limited],
-            up[limited],
+            -down[:, limited],
+            up[:, limited],
             self.titles.units,
         )
         for step, sign in ((0, 1.0), (1, -1.0)):
             row = rows[offers.period + step, offers.unit]
             self.builder.add_terms(row[row >= 0], self.output[row >= 0], sign)
+
+    def _variable_phase_shifts(self) -> None:
+        """The degrees by which a line shifts phase beyond its fixed ``shift_deg``.
+
+        A line with a range has such a variable, and one whose shift follows a series has it pinned.
+        """
+        lines, planned = self.case.lines, self.case.over_time("lines.shift_deg")
+        low, high = (
+            np.where(lines[end].isna(), planned, lines[end]) - lines["shift_deg"].to_numpy()
+            for end in SHIFT_RANGE
+        )
+        moves = (low.any(axis=0) | high.any(axis=0)) & (self.scenario.convention != "paper")
+        for tie in self.network.ties[moves[self.network.ties]][:1]:
+            raise InputError(
+                f"Line {lines.index[tie]} has a phase shift that moves, and no reactance. "
+                "Give it one."
+            )
+        self.phase_shift = np.full(planned.shape, -1)
+        self.phase_shift[:, moves] = self.builder.add_variables(
+            "phase shift of line",
+            lines.index.to_numpy()[moves],
+            self.hours,
+            low[:, moves],
+            high[:, moves],
+            titles=self.titles.lines,
+        )
 
     def _variable_angles(self) -> None:
         """Angles away from the reference buses, and the flows that they drive."""
@@ -111,15 +159,29 @@ class Market(MarketCore):
         self._add_angle_difference(self.balance[:, net.start], every, -net.susceptance)
         self._add_angle_difference(self.balance[:, net.end], every, net.susceptance)
 
+    def _angle_difference(self, rows: Indices, lines: Indices, factor: Vector) -> list[Any]:
+        """The (rows, columns, values) of ``factor`` times the angle across each of ``lines``.
+
+        That is the start's angle, less the end's and less any shift that is a variable.
+        """
+        net, terms = self.network, []
+        for columns, scale in (
+            (self.angle[:, net.start[lines]], 1.0),
+            (self.angle[:, net.end[lines]], -1.0),
+            (self.phase_shift[:, lines], -np.radians(self.case.base_mva)),
+        ):
+            has = columns[0] >= 0
+            terms.append(np.broadcast_arrays(rows[:, has], columns[:, has], scale * factor[has]))
+        return terms
+
     def _add_angle_difference(self, rows: Indices, lines: Indices, factor: Vector) -> None:
-        for end, sign in ((self.network.start[lines], 1.0), (self.network.end[lines], -1.0)):
-            free = ~self.network.reference[end]
-            self.builder.add_terms(rows[:, free], self.angle[:, end[free]], sign * factor[free])
+        for term in self._angle_difference(rows, lines, factor):
+            self.builder.add_terms(*term)
 
     def _constraint_line_limits(self) -> None:
-        net = self.network
-        lines = np.flatnonzero(np.isfinite(net.limit) & (net.susceptance != 0))
-        offset, limit = (net.susceptance * net.shift)[lines], net.limit[lines]
+        net, limits = self.network, self.case.line_limits()
+        lines = np.flatnonzero(np.isfinite(limits).any(axis=0) & (net.susceptance != 0))
+        offset, limit = (net.susceptance * net.shift)[lines], limits[:, lines]
         numbers = self.case.lines.index.to_numpy()[lines]
         rows = self.builder.add_rows(
             "line", numbers, self.hours, offset - limit, offset + limit, self.titles.lines
@@ -134,7 +196,7 @@ class Market(MarketCore):
         self.tie_flow = builder.add_variables("flow on line", numbers, self.hours, titles=names)
         builder.add_terms(self.balance[:, net.start[ties]], self.tie_flow, -1.0)
         builder.add_terms(self.balance[:, net.end[ties]], self.tie_flow, 1.0)
-        limit = net.limit[ties]
+        limit = self.case.line_limits()[:, ties]
         rows = builder.add_rows("line", numbers, self.hours, -limit, limit, names)
         builder.add_terms(rows, self.tie_flow, 1.0)
         shift = net.shift[ties[needed]]
@@ -145,9 +207,13 @@ class Market(MarketCore):
     def _variable_dc_lines(self) -> None:
         lines, builder, names = self.case.dc_lines, self.builder, self.titles.dc_lines
         numbers = lines.index.to_numpy()
-        low, high, loss, share = lines[["pmin", "pmax", "loss_mw", "loss_share"]].to_numpy().T
+        low, high, share, price = (
+            self.case.over_time(f"dc_lines.{name}")
+            for name in ("pmin", "pmax", "loss_share", "cost")
+        )
+        loss, cost = lines["loss_mw"].to_numpy(), price * self.case.weights[:, None]
         start, end = (self.case.buses.index.get_indexer(lines[e]) for e in ("from_bus", "to_bus"))
-        self.dc_flow = builder.add_variables("DC line", numbers, self.hours, low, high, 0.0, names)
+        self.dc_flow = builder.add_variables("DC line", numbers, self.hours, low, high, cost, names)
         lost = builder.add_variables("loss on DC line", numbers, self.hours, loss, loss, 0.0, names)
         builder.add_terms(self.balance[:, start], self.dc_flow, -1.0)
         builder.add_terms(self.balance[:, end], self.dc_flow, 1.0 - share)
@@ -201,7 +267,9 @@ class Market(MarketCore):
         cost = self.builder.cost()
         self.builder.add_terms(row, np.arange(len(cost)), cost)
         if per_unit:
-            if self.loads.sum() <= 0:
+            weights = self.case.weights[:, None]
+            served = (self.loads * weights).sum()
+            if served <= 0:
                 raise InputError("A per-unit budget needs a positive total load. Use a total one.")
-            self.builder.add_uncertain_terms(row, self.load_parameters, -allowed / self.loads.sum())
+            self.builder.add_uncertain_terms(row, self.load_parameters, -allowed / served * weights)
         self.budget_row = int(row[0])

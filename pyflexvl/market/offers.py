@@ -22,8 +22,8 @@ _Block = tuple[float, float, float]
 class Offers:
     """A generator's output in a period is the sum of its blocks.
 
-    A block costs ``price * p + curve[0] * p**2 + curve[1] * p**3 + ...``. ``error`` bounds how
-    far linear blocks overstate the true cost over the horizon.
+    A block costs ``price * p + curve[0] * p**2 + curve[1] * p**3 + ...``, its period's weight
+    included. ``error`` bounds how far linear blocks overstate the true cost over the horizon.
     """
 
     unit: Indices
@@ -61,11 +61,13 @@ def make_offers(case: Case, convention: str, costs: Costs) -> Offers:
             blocks, higher, fixed, excess = known[key]
             padded = (*higher, *[0.0] * (degree - 1 - len(higher)))
             table += [(unit, period, *block, *padded) for block in blocks]
-            constant, error = constant + fixed, error + excess
+            constant += fixed * case.weights[period]
+            error += excess * case.weights[period]
     columns = np.array(table).reshape(-1, 4 + degree)
     owners, hours = columns[:, :2].T.astype(np.int64)
+    columns[:, 4:] *= case.weights[hours, None]
     lower, upper, price = columns[:, 2:5].T
-    return Offers(owners, hours, lower, upper, price, columns[:, 5:], constant, error)
+    return Offers(owners, hours, lower, upper, price, columns[:, 5:], float(constant), float(error))
 
 
 def _curve(terms: Any, points: Any, bid: float | None, convention: str) -> tuple[Any, Any]:

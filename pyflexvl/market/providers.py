@@ -2,41 +2,61 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
-from pyflexvl.grid.providers import Fleet, LinkRule, Storage
+from pyflexvl.flexibility.arrays import Indices
+from pyflexvl.grid.providers import Fleet, LinkRule
+from pyflexvl.grid.storage import Figure, Store
 from pyflexvl.market.builder import NO_PERIOD
 from pyflexvl.market.core import MarketCore
+from pyflexvl.market.titles import title_at_bus
 
 
-def add_storage(market: MarketCore, number: int, store: Storage) -> None:
-    """Charge and discharge share the power rating, and the stored energy follows them."""
-    builder, hours = market.builder, market.hours.ravel()
-    title = {number: f"{number} at bus {store.bus}"}
-    charge, discharge = (
-        builder.add_variables(f"{kind} of storage", number, hours, 0.0, np.inf, cost, title)
-        for kind, cost in (("charge", 0.0), ("discharge", store.cost))
-    )
-    floor = np.where(hours == hours[-1], store.final_soc or 0.0, 0.0) * store.energy_mwh
-    energy = builder.add_variables(
-        "energy of storage", number, hours, floor, store.energy_mwh, titles=title
-    )
+def add_storage(market: MarketCore, kind: str, number: int, store: Store) -> None:
+    """A store's charge, discharge and energy, labelled as ``kind`` and ``number``.
+
+    With h the period's hours, and e[-1] the last period's energy if the store is cyclic:
+
+        e[t] = (1 - standing_loss)^h e[t-1] + h (inflow - spill[t])
+               + h (charge_efficiency charge[t] - discharge[t] / discharge_efficiency)
+
+    A store that is not cyclic has ``initial_mwh`` in place of the first term in period 0.
+    """
+    builder, periods, hours = market.builder, market.hours.ravel(), store.hours
+    title = {number: title_at_bus(number, store.name, store.bus)}
+
+    def variables(what: str, lower: Figure, upper: Figure, cost: Figure) -> Indices:
+        cost = cost * market.case.weights
+        return builder.add_variables(
+            f"{what} of {kind}", number, periods, lower, upper, cost, title
+        )
+
+    charge = variables("charge", store.min_charge_mw, store.charge_mw, 0.0)
+    discharge = variables("discharge", store.min_discharge_mw, store.discharge_mw, store.cost)
+    energy = variables("energy", store.min_energy_mwh, store.energy_mwh, store.holding_cost)
     balance = market.balance[:, market.case.position(store.bus)[1]]
     builder.add_terms(balance, charge, -1.0)
     builder.add_terms(balance, discharge, 1.0)
+    for columns, floor in ((charge, store.min_charge_mw), (discharge, store.min_discharge_mw)):
+        market.one_way.update(columns[np.broadcast_to(floor, columns.shape) == 0].tolist())
 
-    power = builder.add_rows("power of storage", number, hours, upper=store.power_mw, titles=title)
-    builder.add_terms(power, np.array([charge, discharge]), 1.0)
+    if np.isfinite(store.power_mw).any():
+        rows = builder.add_rows(f"power of {kind}", number, periods, -np.inf, store.power_mw, title)
+        builder.add_terms(rows, np.array([charge, discharge]), 1.0)
 
-    start = np.where(hours == 0, store.initial_soc * store.energy_mwh, 0.0)
-    level = builder.add_rows("state of charge of storage", number, hours, start, start, title)
-    leg = math.sqrt(store.efficiency)
+    gained = store.inflow_mw * hours
+    gained[0] += 0.0 if store.cyclic else store.initial_mwh
+    level = builder.add_rows(f"state of charge of {kind}", number, periods, gained, gained, title)
+    kept = (1 - store.standing_loss) ** hours
+    carried = periods if store.cyclic else periods[1:]
     builder.add_terms(level, energy, 1.0)
-    builder.add_terms(level[1:], energy[:-1], -1.0)
-    builder.add_terms(level, charge, -leg * store.period_hours)
-    builder.add_terms(level, discharge, store.period_hours / leg)
+    builder.add_terms(level[carried], energy[carried - 1], -kept[carried])
+    builder.add_terms(level, charge, -store.charge_efficiency * hours)
+    builder.add_terms(level, discharge, hours / store.discharge_efficiency)
+    if np.any(store.inflow_mw > 0):
+        spill = variables("spill", 0.0, np.maximum(store.inflow_mw, 0.0), store.spill_cost)
+        builder.add_terms(level, spill, hours)
+        market.one_way.update(spill.tolist())
     market.stores.append((charge, discharge, energy))
 
 

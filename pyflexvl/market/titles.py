@@ -18,12 +18,17 @@ class Titles:
         self.lines = _line_titles(case.lines)
         self.dc_lines = _line_titles(case.dc_lines)
         self.units = {
-            number: f"{number}{f' ({name})' if name else ''} at bus {bus}"
+            number: title_at_bus(number, name, bus)
             for number, bus, name in case.generators[["bus", "name"]].itertuples()
         }
 
     def link(self, link: Link) -> str:
         return str(link) if self._timed else f"{link.from_bus} -> {link.to_bus}"
+
+
+def title_at_bus(number: int, name: str, bus: int) -> str:
+    """A generator or a store."""
+    return f"{number}{f' ({name})' if name else ''} at bus {bus}"
 
 
 def _line_titles(lines: pd.DataFrame) -> dict[int, str]:

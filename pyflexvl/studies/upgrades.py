@@ -84,18 +84,15 @@ class Upgrade:
         """The case's tables that change."""
         number = self.element
         if self.kind == "line":
-            lines = case.lines.copy()
-            lines.loc[number, "limit_mw"] += mw
-            return {"lines": lines}
-        if self.kind == "DC line":
-            lines = case.dc_lines.copy()
-            lines.loc[number, "pmax"] += mw * (lines.at[number, "pmax"] != 0)
-            lines.loc[number, "pmin"] -= mw * (lines.at[number, "pmin"] < 0)
-            return {"dc_lines": lines}
-        units = case.generators.copy()
+            return _widened(case, "lines", number, {"limit_mw": mw})
         if self.kind == "ramp":
-            units.loc[number, ["ramp_up", "ramp_down"]] += mw
-            return {"generators": units}
+            return _widened(case, "generators", number, {"ramp_up": mw, "ramp_down": mw})
+        if self.kind == "DC line":
+            at = case.dc_lines.index.get_loc(number)
+            low, high = (case.over_time(f"dc_lines.{end}")[:, at] for end in ("pmin", "pmax"))
+            steps = {"pmax": mw * high.any(), "pmin": -mw * (low < 0).any()}
+            return _widened(case, "dc_lines", number, steps)
+        units = case.generators.copy()
 
         def moved(values: Any) -> Any:
             if self.kind == "generator":
@@ -109,6 +106,18 @@ class Upgrade:
             series = series.copy()
             series[number] = moved(series[number])
         return {"generators": units, field: series}
+
+
+def _widened(case: Case, name: str, number: int, steps: dict[str, float]) -> dict[str, Any]:
+    """The fields of a case in which one row of a table has these columns moved, in all periods."""
+    table, varying = getattr(case, name).copy(), dict(case.varying)
+    for column, step in steps.items():
+        table.loc[number, column] += step
+        key = f"{name}.{column}"
+        if key in varying and number in varying[key]:
+            varying[key] = varying[key].copy()
+            varying[key][number] += step
+    return {name: table, "varying": varying}
 
 
 def _numbers(subject: Subject) -> dict[str, Any]:

@@ -20,11 +20,25 @@ from pyflexvl.market.clearing import Outcome
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Clearing:
-    """A cleared market. ``cost`` covers the whole horizon.
+    """A cleared market, as ``clear`` returns it.
 
-    ``dispatch``, ``flows``, ``dc_flows`` (MW) and ``prices`` (per MWh) have a row for each period
-    and a column for each generator, line, DC line or bus. ``links`` lists each link with its
-    ``use_mw``, and ``storage`` each store's charge, discharge and energy by period.
+    Attributes
+    ----------
+    cost : float
+        Over the whole horizon, each period counted by its weight.
+    dispatch, flows, dc_flows : DataFrame
+        MW, with a row for each period and a column for each generator, line or DC line.
+    prices : DataFrame
+        Per MWh, by period and bus.
+    links : DataFrame
+        Each link, with its ``use_mw``.
+    storage : DataFrame
+        Each store's ``charge_mw``, ``discharge_mw`` and ``energy_mwh`` by period: first the
+        providers, then the case's own, whose numbers stand in a column ``storage``.
+    congested : DataFrame
+        The lines at their limit, with the period and the flow.
+    case, convention, engine, fingerprint, version : str
+        What was cleared, and by what.
     """
 
     FORMAT: ClassVar[str] = "pyflexvl.clearing"
@@ -37,7 +51,6 @@ class Clearing:
     links: pd.DataFrame = field(repr=False)
     storage: pd.DataFrame = field(repr=False)
     congested: pd.DataFrame = field(repr=False)
-    """The lines at their limit, with the period and the flow."""
     case: str
     convention: str
     engine: str
@@ -56,27 +69,21 @@ class Clearing:
         used = pd.DataFrame([asdict(link) for link in found.links], columns=list(types)).astype(
             types
         )
-        period, line = np.nonzero(np.abs(flows) >= case.lines["limit_mw"].to_numpy() * (1 - 1e-6))
-        congested = case.lines.iloc[line][["from_bus", "to_bus", "limit_mw"]].reset_index()
-        buses = [store.bus for store in scenario.providers if isinstance(store, Storage)]
-        levels = (
-            np.array(found.stores)
-            .reshape(len(buses), 3, case.periods)
-            .swapaxes(1, 2)
-            .reshape(-1, 3)
-        )
-        storage = pd.DataFrame(levels + 0.0, columns=["charge_mw", "discharge_mw", "energy_mwh"])
-        storage.insert(0, "bus", np.repeat(np.array(buses, dtype=np.int64), case.periods))
-        storage.insert(1, "period", np.tile(np.arange(case.periods), len(buses)))
+        limits = case.line_limits()
+        period, line = np.nonzero(np.abs(flows) >= limits * (1 - 1e-6))
+        congested = case.lines.iloc[line][["from_bus", "to_bus"]].reset_index()
+        congested = congested.assign(limit_mw=limits[period, line], period=period)
+        # A period of no weight has no cost, and so no price.
+        weights = np.where(case.weights > 0, case.weights, np.nan)[:, None]
         return cls(
             cost=float(found.cost),
             dispatch=table(found.dispatch, case.generators),
             flows=table(flows, case.lines),
             dc_flows=table(found.dc_flows, case.dc_lines),
-            prices=table(found.prices, case.buses),
+            prices=table(found.prices / weights, case.buses),
             links=used.assign(use_mw=found.link_use + 0.0),
-            storage=storage,
-            congested=congested.assign(period=period, flow_mw=flows[period, line]),
+            storage=_storage(scenario, found),
+            congested=congested.assign(flow_mw=flows[period, line]),
             case=case.name,
             convention=scenario.convention,
             engine=engine,
@@ -84,5 +91,44 @@ class Clearing:
         )
 
     def to_json(self, path: str | PathLike[str] | None = None) -> str:
-        """The result as JSON, which ``read_result`` loads back; also written to ``path``."""
+        """The result as JSON, which ``read_result`` loads back.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            A file to which it is also written.
+
+        Returns
+        -------
+        str
+
+        Raises
+        ------
+        InputError
+            If the file cannot be written.
+        """
         return dump(header(self.FORMAT) | encode_fields(self), path)
+
+
+def _storage(scenario: Scenario, found: Outcome) -> pd.DataFrame:
+    """Each store in each period. Where the case has its own, a last column gives their numbers."""
+    case = scenario.case
+    added = [store.bus for store in scenario.providers if isinstance(store, Storage)]
+    buses = np.array([*added, *case.storage["bus"]], dtype=np.int64)
+    levels = np.array(found.stores).reshape(len(buses), 3, case.periods).swapaxes(0, 1)
+    charge, discharge, energy = levels.reshape(3, -1) + 0.0
+    # A lossless store may have one signed flow, which charges it when negative.
+    backwards = np.maximum(-discharge, 0.0)
+    table = pd.DataFrame(
+        {
+            "bus": np.repeat(buses, case.periods),
+            "period": np.tile(np.arange(case.periods), len(buses)),
+            "charge_mw": charge + backwards,
+            "discharge_mw": discharge + backwards,
+            "energy_mwh": energy,
+        }
+    )
+    if len(case.storage):
+        numbers = pd.array([*[None] * len(added), *case.storage.index], dtype="Int64")
+        table["storage"] = numbers.repeat(case.periods)
+    return table
