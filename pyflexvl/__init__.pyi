@@ -17,6 +17,7 @@ from .grid.links import link_pair as link_pair
 from .grid.links import links_among as links_among
 from .grid.links import spatial_pairs as spatial_pairs
 from .grid.links import temporal_pairs as temporal_pairs
+from .grid.outages import Outage as Outage
 from .grid.providers import Fleet as Fleet
 from .grid.providers import LinkRule as LinkRule
 from .grid.providers import Storage as Storage

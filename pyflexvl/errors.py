@@ -21,7 +21,8 @@ class InfeasibleError(PyflexvlError):
     """No dispatch serves the nominal load.
 
     ``violations`` maps each limit that has to give way to the amount (MW on a grid), and
-    ``conflict`` names all the limits that cannot hold together.
+    ``conflict`` names all the limits that cannot hold together. If outages alone are at fault,
+    ``least_emergency`` is the least factor on the normal ratings at which the load is secure.
     """
 
     exit_code = 3
@@ -31,10 +32,12 @@ class InfeasibleError(PyflexvlError):
         message: str,
         violations: Mapping[str, float] | None = None,
         conflict: Sequence[str] = (),
+        least_emergency: float | None = None,
     ) -> None:
         super().__init__(message)
         self.violations = dict(violations or {})
         self.conflict = list(conflict)
+        self.least_emergency = least_emergency
 
 
 class EngineUnavailableError(PyflexvlError):

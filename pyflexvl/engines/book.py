@@ -8,7 +8,10 @@ from typing import Any
 import numpy as np
 
 from pyflexvl.flexibility.arrays import Indices, Vector
-from pyflexvl.io.results.checkpoint import Checkpoint, Row
+from pyflexvl.io.results.checkpoint import Checkpoint
+
+Row = tuple[int, float, float]
+"""A candidate's position, and the bounds on its radius."""
 
 Progress = Callable[[int, int], None]
 """Takes how many are done, and of how many."""
@@ -34,8 +37,13 @@ class Book:
         self.finished = np.zeros(count, dtype=bool)
         self.progress: Progress = progress or (lambda done, total: None)
         self.counting, self._saved = True, None
-        self.enter(saved.read(count) if saved else [])
+        self.enter(saved.read(self._parsed) if saved else [])
         self._saved = saved
+
+    def _parsed(self, position: int, lower: str, upper: str) -> Row:
+        if not (0 <= position < len(self.finished) and float(lower) <= float(upper)):
+            raise ValueError(position)
+        return int(position), float(lower), float(upper)
 
     def waiting(self) -> Indices:
         return np.flatnonzero(~self.finished)
@@ -45,6 +53,6 @@ class Book:
             self.lower[position], self.upper[position] = lower, upper
             self.finished[position] = True
         if self._saved:
-            self._saved.add(rows)
+            self._saved.add([int(k), repr(float(a)), repr(float(b))] for k, a, b in rows)
         if self.counting:
             self.progress(int(self.finished.sum()), len(self.finished))

@@ -10,11 +10,10 @@ from typing import NamedTuple
 from pyflexvl.flexibility.box.cuts import Cut, make_cut
 from pyflexvl.flexibility.box.extension_search import ExtensionSearch
 from pyflexvl.flexibility.deadline import Deadline, OutOfTime
-from pyflexvl.flexibility.points.nominal import feasible_controls
+from pyflexvl.flexibility.points.nominal import nominal_solution
 from pyflexvl.flexibility.sets.shape import Shape
 from pyflexvl.flexibility.solve import find_bounds
 from pyflexvl.flexibility.system.extension import Extended
-from pyflexvl.flexibility.system.reduction import Reduction
 from pyflexvl.flexibility.system.sides import NO_SIDES
 from pyflexvl.flexibility.system.step_lp import RayLP
 from pyflexvl.grid.links import Link
@@ -47,8 +46,7 @@ class PairSolver:
         self._search: ExtensionSearch | None = None
         if gives_cuts(scenario, shape):
             self.additions = Additions(index_market(scenario))
-            self._reduction = Reduction(self.additions.market.system)
-            feasible_controls(self._reduction, unit_name="MW")
+            self._reduction, _ = nominal_solution(self.additions.market.system, unit_name="MW")
             if method == "auto" and shape.is_box:
                 self._search = ExtensionSearch(
                     self._reduction, *shape.ends(), Deadline.after(time_limit)

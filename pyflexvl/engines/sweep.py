@@ -8,13 +8,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pyflexvl.engines.base import Sweep
-from pyflexvl.engines.book import Book, best_first
+from pyflexvl.engines.book import Book, Row, best_first
 from pyflexvl.engines.pairs import PairSolver, gives_cuts
 from pyflexvl.engines.workers import Workers
 from pyflexvl.flexibility.box.cuts import Cut
 from pyflexvl.flexibility.proof.bounds import status_of
 from pyflexvl.grid.candidates import Candidates
-from pyflexvl.io.results.checkpoint import Row
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,23 +53,43 @@ class Outage:
             raise InputError(f"The outage {self.name!r} loses nothing. Give its lines.")
         vars(self).update(lines=tuple(sorted(lines)), name=str(self.name))
 
+    @property
+    def label(self) -> str:
+        """The lines' numbers as text, such as "27+28"."""
+        return "+".join(map(str, self.lines))
+
+
+class Waiver(NamedTuple):
+    """A limit that does not apply, since the nominal load passes it by ``overload_mw``.
+
+    It is that of a ``line``, by number, after the ``outage`` at this position of a Security.
+    """
+
+    outage: int
+    line: int
+    period: int
+    overload_mw: float
+    name: str
+
 
 @dataclass(frozen=True)
 class Security:
     """The outages that one dispatch must survive, checked against a case.
 
     ``outages`` are as asked for, with any that will be left out. ``emergency`` is the factor on
-    normal ratings after an outage, or None for the case's own emergency ratings. ``waived`` are
-    the post-outage limits that do not apply, as (position in ``outages``, line number, period).
+    normal ratings after an outage, or None for the case's own emergency ratings. ``waived`` is
+    None unless the limits that the nominal load breaks were to be dropped.
     """
 
     outages: tuple[Outage, ...]
     emergency: float | None = None
-    waived: tuple[tuple[int, int, int], ...] = ()
+    waived: tuple[Waiver, ...] | None = None
 
     @classmethod
     def of(cls, case: Case, n_1: bool, listed: Any, emergency: float | None) -> Security | None:
         """Every single line if ``n_1``, then those ``listed``. None if neither is asked for."""
+        if isinstance(listed, Security):
+            return listed
         if not n_1 and listed is None:
             if emergency is not None:
                 raise InputError(
@@ -97,9 +118,19 @@ class Security:
         return cls(tuple(unique.values()), None if emergency is None else float(emergency))
 
     def ratings(self, case: Case) -> NDArray[np.float64]:
-        """Each line's limit after an outage, in MW."""
-        normal = case.lines["limit_mw"].to_numpy()
+        """The limits after an outage in MW, as periods by lines."""
+        normal = case.line_limits()
         if self.emergency is not None:
             return normal * self.emergency
         own = case.lines["emergency_mw"].to_numpy()
-        return np.where(np.isnan(own), normal, own)
+        # Where the normal rating varies by period, the emergency one keeps its ratio to it.
+        listed = case.lines["limit_mw"].to_numpy()
+        derating = np.divide(normal, listed, out=np.ones(normal.shape), where=np.isfinite(listed))
+        return np.where(np.isnan(own), normal, own * derating)
+
+    def fingerprint(self, case: Case) -> str:
+        """A SHA-256 digest of the limits that this adds to ``case``. Names do not count."""
+        lost = [outage.lines for outage in self.outages if not outage.unmodelled]
+        waived = [(self.outages[w.outage].lines, w.line, w.period) for w in self.waived or ()]
+        ratings = self.ratings(case).astype("<f8").tobytes()
+        return hashlib.sha256(repr((sorted(lost), sorted(waived))).encode() + ratings).hexdigest()

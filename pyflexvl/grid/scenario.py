@@ -16,15 +16,34 @@ from pyflexvl.grid.budget import Budget
 from pyflexvl.grid.case import CONVENTIONS, Case
 from pyflexvl.grid.checks import choice, whole
 from pyflexvl.grid.links import Link, checked_links
+from pyflexvl.grid.outages import Outage, Security
 from pyflexvl.grid.providers import Fleet, LinkRule, Provider, Storage
 
 
 class ModelOptions(TypedDict, total=False):
     """The keywords that every study of a case takes.
 
-    ``links`` are virtual links, ``providers`` are Fleet, Storage and LinkRule objects, and
-    ``budget`` bounds the cost. ``convention`` overrides the case's own. ``renewables`` are the
-    numbers of generators whose available output is uncertain too.
+    Attributes
+    ----------
+    links : iterable of Link, or DataFrame
+        Virtual links.
+    providers : iterable of Fleet, Storage and LinkRule
+        Other sources of flexibility, and rows of your own.
+    budget : Budget
+        A bound on cost.
+    convention : {"matpower", "paper"}
+        How the case is read, in place of its own convention.
+    renewables : iterable of int
+        The numbers of generators whose available output is uncertain too.
+    n_1 : bool
+        The dispatch must survive the loss of any single line that does not split the grid.
+    outages : iterable of int, of tuples of int, or of Outage
+        The dispatch must survive each of these, given by the numbers of the lines that it loses.
+    emergency : float
+        After an outage, a line may carry this multiple of its normal rating. By default it may
+        carry its emergency rating, or else its normal one.
+    waive : bool
+        Drop the limits after outages that the nominal load already breaks.
     """
 
     links: Iterable[Link] | pd.DataFrame | None
@@ -32,6 +51,10 @@ class ModelOptions(TypedDict, total=False):
     budget: Budget | None
     convention: str | None
     renewables: Iterable[int]
+    n_1: bool
+    outages: Iterable[int | Iterable[int] | Outage] | Security | None
+    emergency: float | None
+    waive: bool
 
 
 @dataclass(frozen=True)
@@ -44,10 +67,11 @@ class Scenario:
     providers: tuple[Provider, ...] = ()
     budget: Budget | None = None
     renewables: tuple[int, ...] = ()
+    security: Security | None = None
 
     @classmethod
     def of(cls, case: Case, options: ModelOptions) -> Scenario:
-        """Check ``options`` against ``case``."""
+        """Check ``options`` against ``case``. Waiving takes a solver, so it is left to a study."""
         if not isinstance(case, Case):
             raise InputError(f"{case!r} is not a Case. Make one with load_case().")
         for name in options.keys() - ModelOptions.__annotations__.keys():
@@ -66,7 +90,15 @@ class Scenario:
                 "numbered by their row in the file, from 1."
             )
         convention = choice(options.get("convention") or case.convention, "convention", CONVENTIONS)
-        return cls(case, convention, links, providers, budget, tuple(renewables))
+        security = Security.of(
+            case, bool(options.get("n_1")), options.get("outages"), options.get("emergency")
+        )
+        if security is None and options.get("waive"):
+            raise InputError(
+                "Only limits after outages can be waived. Add --n-1 or --outages (in Python, "
+                "n_1=True or outages=)."
+            )
+        return cls(case, convention, links, providers, budget, tuple(renewables), security)
 
     def options(self) -> ModelOptions:
         """The keywords that give this scenario again."""
@@ -76,6 +108,7 @@ class Scenario:
             budget=self.budget,
             convention=self.convention,
             renewables=self.renewables,
+            outages=self.security,
         )
 
     def without_flexibility(self) -> Scenario:
@@ -100,7 +133,9 @@ class Scenario:
 
     def fingerprint(self, *more: object) -> str:
         """A SHA-256 digest of the case, the options and the ``repr`` of anything ``more``."""
-        parts = (self.case.fingerprint(), *self.options().values(), *more)
+        options = (self.links, self.providers, self.budget, self.convention, self.renewables)
+        secure = () if self.security is None else (self.security.fingerprint(self.case),)
+        parts = (self.case.fingerprint(), *options, *secure, *more)
         return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 

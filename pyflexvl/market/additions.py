@@ -27,8 +27,9 @@ class Additions:
         market, count = self.market, len(start)
         budget = np.full(count, -1 if market.budget_row is None else market.budget_row)
         balance, sending, one = market.balance.ravel(), market.sending, np.ones(count)
+        weights = market.case.weights[start // len(market.case.buses)]
         rows = np.array([balance[start], balance[end], sending[start], sending[end], budget])
-        values = np.array([one, -one, one, -one, one * cost])
+        values = np.array([one, -one, one, -one, weights * cost])
         return rows[rows >= 0], np.nonzero(rows >= 0)[1], values[rows >= 0]
 
     def pair_gains(self, pairs: Candidates) -> Callable[[Cut], Vector]:

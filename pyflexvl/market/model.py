@@ -5,17 +5,17 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from pyflexvl.errors import InputError
 from pyflexvl.flexibility.arrays import Indices, Vector
-from pyflexvl.grid.elements import SHIFT_RANGE
 from pyflexvl.grid.providers import Fleet, LinkRule, Storage
 from pyflexvl.grid.scenario import Scenario
 from pyflexvl.market import providers
 from pyflexvl.market.builder import NO_PERIOD, Label
 from pyflexvl.market.core import MarketCore
+from pyflexvl.market.lines import Lines
 from pyflexvl.market.offers import Costs, make_offers
+from pyflexvl.market.outages import OutageLimits
 
 
 class Market(MarketCore):
@@ -33,10 +33,7 @@ class Market(MarketCore):
 
         self._variable_generation()
         self._constraint_ramping()
-        self._variable_phase_shifts()
-        self._variable_angles()
-        self._constraint_line_limits()
-        self._variable_ties()
+        self.lines = Lines(self)
         self._variable_dc_lines()
         self.variable_links(scenario.links)
         for number, provider in enumerate(scenario.providers, 1):
@@ -54,6 +51,13 @@ class Market(MarketCore):
             self._constraint_budget(base_cost)
         self.cost = self.builder.cost()
         self.system = self.builder.system(scenario.nominal(), scenario.parameters())
+        if scenario.security is not None:
+            limits = OutageLimits.of(self.case, self.network, scenario.security, *self.line_flows())
+            self.system = self.system.with_deferred(limits)
+
+    def line_flows(self) -> tuple[Any, Vector]:
+        """Every line's flow in MW, period by period, as ``matrix @ x + offset``."""
+        return self.lines.flows(len(self.builder.variables))
 
     def label(self, limit: int) -> Label:
         """What a limit of the system stands for."""
@@ -68,22 +72,6 @@ class Market(MarketCore):
         if 0 <= column < len(self.output):
             return bool((self._last if upper else self._first)[column])
         return upper or column not in self.one_way
-
-    def line_flows(self) -> tuple[sparse.csr_array, Vector]:
-        """Every line's flow in MW, as ``matrix @ x + offset`` in the variables added so far.
-
-        Row ``period * len(case.lines) + position`` is that line in that period.
-        """
-        net, shape = self.network, self.phase_shift.shape
-        at = np.arange(self.phase_shift.size).reshape(shape)
-        terms = self._angle_difference(at, np.arange(shape[1]), net.susceptance)
-        terms.append((at[:, net.ties], self.tie_flow, np.ones(self.tie_flow.shape)))
-        rows, columns, values = (
-            np.concatenate([part.ravel() for part in parts]) for parts in zip(*terms, strict=True)
-        )
-        matrix = sparse.csr_array((values, (rows, columns)), (at.size, len(self.builder.variables)))
-        matrix.eliminate_zeros()
-        return matrix, np.tile(-net.susceptance * net.shift, shape[0])
 
     def _variable_generation(self) -> None:
         offers, units = self.offers, self.case.generators
@@ -121,88 +109,6 @@ class Market(MarketCore):
         for step, sign in ((0, 1.0), (1, -1.0)):
             row = rows[offers.period + step, offers.unit]
             self.builder.add_terms(row[row >= 0], self.output[row >= 0], sign)
-
-    def _variable_phase_shifts(self) -> None:
-        """The degrees by which a line shifts phase beyond its fixed ``shift_deg``.
-
-        A line with a range has such a variable, and one whose shift follows a series has it pinned.
-        """
-        lines, planned = self.case.lines, self.case.over_time("lines.shift_deg")
-        low, high = (
-            np.where(lines[end].isna(), planned, lines[end]) - lines["shift_deg"].to_numpy()
-            for end in SHIFT_RANGE
-        )
-        moves = (low.any(axis=0) | high.any(axis=0)) & (self.scenario.convention != "paper")
-        for tie in self.network.ties[moves[self.network.ties]][:1]:
-            raise InputError(
-                f"Line {lines.index[tie]} has a phase shift that moves, and no reactance. "
-                "Give it one."
-            )
-        self.phase_shift = np.full(planned.shape, -1)
-        self.phase_shift[:, moves] = self.builder.add_variables(
-            "phase shift of line",
-            lines.index.to_numpy()[moves],
-            self.hours,
-            low[:, moves],
-            high[:, moves],
-            titles=self.titles.lines,
-        )
-
-    def _variable_angles(self) -> None:
-        """Angles away from the reference buses, and the flows that they drive."""
-        net, free = self.network, ~self.network.reference
-        self.angle = np.full(self.loads.shape, -1)
-        buses = self.case.buses.index.to_numpy()[free]
-        self.angle[:, free] = self.builder.add_variables("angle at bus", buses, self.hours)
-        self.builder.add_states(self.angle[:, free], self.balance[:, free])
-        every = np.arange(len(net.start))
-        self._add_angle_difference(self.balance[:, net.start], every, -net.susceptance)
-        self._add_angle_difference(self.balance[:, net.end], every, net.susceptance)
-
-    def _angle_difference(self, rows: Indices, lines: Indices, factor: Vector) -> list[Any]:
-        """The (rows, columns, values) of ``factor`` times the angle across each of ``lines``.
-
-        That is the start's angle, less the end's and less any shift that is a variable.
-        """
-        net, terms = self.network, []
-        for columns, scale in (
-            (self.angle[:, net.start[lines]], 1.0),
-            (self.angle[:, net.end[lines]], -1.0),
-            (self.phase_shift[:, lines], -np.radians(self.case.base_mva)),
-        ):
-            has = columns[0] >= 0
-            terms.append(np.broadcast_arrays(rows[:, has], columns[:, has], scale * factor[has]))
-        return terms
-
-    def _add_angle_difference(self, rows: Indices, lines: Indices, factor: Vector) -> None:
-        for term in self._angle_difference(rows, lines, factor):
-            self.builder.add_terms(*term)
-
-    def _constraint_line_limits(self) -> None:
-        net, limits = self.network, self.case.line_limits()
-        lines = np.flatnonzero(np.isfinite(limits).any(axis=0) & (net.susceptance != 0))
-        offset, limit = (net.susceptance * net.shift)[lines], limits[:, lines]
-        numbers = self.case.lines.index.to_numpy()[lines]
-        rows = self.builder.add_rows(
-            "line", numbers, self.hours, offset - limit, offset + limit, self.titles.lines
-        )
-        self._add_angle_difference(rows, lines, net.susceptance[lines])
-
-    def _variable_ties(self) -> None:
-        """Lines with no impedance: a flow of their own, and equal angles at their ends."""
-        net, builder, names = self.network, self.builder, self.titles.lines
-        ties, needed = net.ties, ~net.spare
-        numbers = self.case.lines.index.to_numpy()[ties]
-        self.tie_flow = builder.add_variables("flow on line", numbers, self.hours, titles=names)
-        builder.add_terms(self.balance[:, net.start[ties]], self.tie_flow, -1.0)
-        builder.add_terms(self.balance[:, net.end[ties]], self.tie_flow, 1.0)
-        limit = self.case.line_limits()[:, ties]
-        rows = builder.add_rows("line", numbers, self.hours, -limit, limit, names)
-        builder.add_terms(rows, self.tie_flow, 1.0)
-        shift = net.shift[ties[needed]]
-        rows = builder.add_rows("tie", numbers[needed], self.hours, shift, shift, names)
-        self._add_angle_difference(rows, ties[needed], np.ones(len(shift)))
-        builder.add_states(self.tie_flow[:, needed], rows)
 
     def _variable_dc_lines(self) -> None:
         lines, builder, names = self.case.dc_lines, self.builder, self.titles.dc_lines

@@ -18,7 +18,7 @@ from pyflexvl.grid.case import Case
 from pyflexvl.grid.scenario import ModelOptions, Scenario
 from pyflexvl.io.results.index import IndexResult
 from pyflexvl.studies.index import flexibility_index
-from pyflexvl.studies.problem import gain_percent
+from pyflexvl.studies.problem import gain_percent, scenario_of
 
 EPSILONS = tuple(step / 50 for step in range(11))
 
@@ -51,7 +51,7 @@ def budget_curve(
     >>> fx.budget_curve(case, [0, 0.1], kinds="total", links=links)["index"].round(4).tolist()
     [0.0766, 0.0973]
     """
-    scenario, solver = Scenario.of(case, model), get_engine(engine)
+    scenario, solver = scenario_of(case, model), get_engine(engine)
     if scenario.budget is not None:
         raise InputError("budget_curve sets the budget itself. Give epsilons, kinds and bases.")
     combinations = product(_several(bases), _several(kinds), _several(epsilons))

@@ -18,7 +18,13 @@ from pyflexvl.grid.case import Case
 from pyflexvl.grid.scenario import ModelOptions, Scenario
 from pyflexvl.io.results.clearing import Clearing
 from pyflexvl.io.results.index import IndexResult
-from pyflexvl.studies.problem import Problem, check_solving, subject_of, uncertain_quantities
+from pyflexvl.studies.problem import (
+    Problem,
+    check_solving,
+    scenario_of,
+    subject_of,
+    uncertain_quantities,
+)
 
 
 def flexibility_index(
@@ -123,4 +129,4 @@ def clear(case: Case, *, engine: str | Engine = "highs", **model: Unpack[ModelOp
     >>> round(fx.clear(fx.load_case("paper118")).cost, 2)
     231291.91
     """
-    return get_engine(engine).clear(Scenario.of(case, model))
+    return get_engine(engine).clear(scenario_of(case, model))

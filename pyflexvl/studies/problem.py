@@ -22,12 +22,21 @@ from pyflexvl.flexibility.system.linear import LinearSystem
 from pyflexvl.grid.case import Case
 from pyflexvl.grid.checks import choice, number
 from pyflexvl.grid.scenario import ModelOptions, Scenario
+from pyflexvl.studies.security import settled
+
+
+def scenario_of(case: Case, options: ModelOptions) -> Scenario:
+    """A case with its model options, checked and ready to solve."""
+    scenario = Scenario.of(case, options)
+    if scenario.security is None or scenario.security is options.get("outages"):
+        return scenario
+    return settled(scenario, bool(options.get("waive")))
 
 
 def subject_of(case: Case | LinearSystem, options: ModelOptions) -> Subject:
     """A case with its model options, or a linear system, which takes none."""
     if not isinstance(case, LinearSystem):
-        return Scenario.of(case, options)
+        return scenario_of(case, options)
     for name in (name for name, value in options.items() if value is not None):
         raise InputError(f"{name}= applies to a grid, not to a LinearSystem. Leave it out.")
     return case

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from pyflexvl.engines.highs import build, limit_weights, limits_table
 from pyflexvl.errors import InputError
 from pyflexvl.flexibility.arrays import Vector
-from pyflexvl.flexibility.points.nominal import feasible_controls
+from pyflexvl.flexibility.points.nominal import nominal_solution
 from pyflexvl.flexibility.points.polygon import OPEN, Polygon
 from pyflexvl.flexibility.proof.bounds import system_multipliers
 from pyflexvl.flexibility.sets.base import DEFAULT_DEVIATION, check_deviation
@@ -98,8 +98,7 @@ def feasible_region(
     if chosen[0] == chosen[1]:
         raise InputError(f"Both axes are {first!r}. Give two different loads.")
     system, market = build(subject)
-    reduction = Reduction(system)
-    feasible_controls(reduction, unit_name="MW" if market else "")
+    reduction, _ = nominal_solution(system, unit_name="MW" if market else "")
     nominal, spread = values[chosen], deviation * np.abs(values[chosen])
     scale = float(np.abs(nominal).max() or reduction.unit)
     polygon, cuts = _outline(reduction, chosen, scale)

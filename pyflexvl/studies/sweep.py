@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import nullcontext
 from os import PathLike
 from typing import Any, Unpack
 
@@ -64,13 +65,11 @@ def sweep(
     jobs = None if jobs in (None, -1) else whole(jobs, "The number of jobs", minimum=1)
 
     fingerprint = problem.fingerprint(pairs.fingerprint())
-    saved = None
-    if checkpoint is not None:
-        limit = time_limit and float(time_limit)
-        saved = Checkpoint(checkpoint, f"{fingerprint} {method} {solver.name} {limit}")
-    book = Book(len(pairs), saved, progress)
     task = Sweep(scenario, problem.shape, pairs, method, time_limit, top, jobs, scheduler)
-    base_lower, base_upper = solver.sweep(task, book)
+    run = f"{fingerprint} {method} {solver.name} {time_limit and float(time_limit)}"
+    with nullcontext() if checkpoint is None else Checkpoint(checkpoint, run) as saved:
+        book = Book(len(pairs), saved, progress)
+        base_lower, base_upper = solver.sweep(task, book)
 
     proved = status_of(base_lower, base_upper) != "bounded"
     base_index = float(rounded(problem.shape.index_at(base_upper), 9)) if proved else np.nan

@@ -12,8 +12,8 @@ from scipy.sparse.linalg import splu
 from pyflexvl.errors import InfeasibleError, InputError, SolverError, listing
 from pyflexvl.flexibility.arrays import Indices, Vector
 from pyflexvl.flexibility.solvers.highs import LP
-from pyflexvl.flexibility.system.linear import LinearSystem
-from pyflexvl.flexibility.system.reduction import TOLERANCE, typical_size
+from pyflexvl.flexibility.system.linear import LinearSystem, typical_size
+from pyflexvl.flexibility.system.reduction import TOLERANCE
 
 KINDS = ("analytic", "feasible")
 

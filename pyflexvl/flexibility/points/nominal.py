@@ -9,6 +9,7 @@ from pyflexvl.errors import InfeasibleError, SolverError, listing
 from pyflexvl.flexibility.arrays import Indices, Vector
 from pyflexvl.flexibility.deadline import NEVER, Deadline
 from pyflexvl.flexibility.system.lazy_lp import LazyLP
+from pyflexvl.flexibility.system.linear import LinearSystem
 from pyflexvl.flexibility.system.reduction import TOLERANCE, Limits, Reduction
 from pyflexvl.flexibility.system.sides import NO_SIDES, both_sides, priced_sides
 
@@ -49,10 +50,24 @@ class _Elastic(LazyLP):
             self.include(violated)
 
 
-def feasible_controls(
-    reduction: Reduction, deadline: Deadline = NEVER, unit_name: str = ""
-) -> Vector:
-    """Controls that meet every limit at the nominal point, or an error that says why none do."""
+def nominal_solution(
+    system: LinearSystem, deadline: Deadline = NEVER, unit_name: str = "", zoom: float = 1.0
+) -> tuple[Reduction, Vector]:
+    """The system's reduction, and controls that meet every limit at the nominal point.
+
+    The reduction's system has the deferred limits written out that this took.
+    """
+    while True:
+        reduction = Reduction(system, zoom)
+        z = _feasible_controls(reduction, deadline, unit_name)
+        missing = system.missing_at(reduction.variables(z))
+        if not len(missing):
+            return reduction, z
+        system = system.with_written(missing)
+
+
+def _feasible_controls(reduction: Reduction, deadline: Deadline, unit_name: str) -> Vector:
+    """Controls that meet every row at the nominal point, or an error that says why none do."""
     z, passed, multipliers = _Elastic(reduction, deadline).solve()
     over = np.flatnonzero(passed > TOLERANCE)
     if not len(over):

@@ -13,8 +13,8 @@ from scipy import sparse
 from pyflexvl.flexibility.arrays import Vector, chunks, dense
 from pyflexvl.flexibility.sets.norms import dual, norm
 from pyflexvl.flexibility.sets.shape import Shape
-from pyflexvl.flexibility.system.linear import LinearSystem
-from pyflexvl.flexibility.system.reduction import States, typical_size
+from pyflexvl.flexibility.system.linear import LinearSystem, typical_size
+from pyflexvl.flexibility.system.reduction import States
 from pyflexvl.flexibility.system.sides import signs
 
 _SLACK = 1e-7

@@ -12,6 +12,10 @@ from scipy import sparse
 
 from pyflexvl.errors import InputError, listing
 from pyflexvl.flexibility.arrays import Indices, Vector
+from pyflexvl.flexibility.system.deferred import NO_KEYS, DeferredLimits
+
+PASSING = 1e-10
+"""A deferred limit may be passed by this share of its cap, which is rounding."""
 
 
 class LinearSystem:
@@ -64,6 +68,8 @@ class LinearSystem:
         names = _names(parameters, "parameters", "xi", len(self.nominal))
         self.parameters = names if isinstance(names, pd.Index) else pd.Index(names)
         self.states = states or (np.empty(0, np.int64), np.empty(0, np.int64))
+        self.deferred: DeferredLimits | None = None
+        self.written = NO_KEYS
         low, high = self.limits()
         empty = np.flatnonzero((low > high) | np.isposinf(low) | np.isneginf(high))
         if len(empty):
@@ -82,6 +88,8 @@ class LinearSystem:
     def limit_name(self, limit: int) -> str:
         """The name of a row, or of the variable whose bound this is."""
         count = len(self.upper)
+        if self.deferred is not None and (key := self.written_key(limit)) is not None:
+            return self.deferred.name(key)
         return str(self.rows[limit] if limit < count else self.variables[limit - count])
 
     def row_sizes(self) -> Vector:
@@ -103,6 +111,53 @@ class LinearSystem:
         """A copy centred on another point."""
         return self._copy(nominal=as_vector(nominal, "nominal", len(self.nominal)))
 
+    def with_deferred(self, deferred: DeferredLimits) -> LinearSystem:
+        """A copy that must keep these limits too. None of them is a row yet."""
+        return self._copy(deferred=deferred)
+
+    def with_written(self, keys: Indices) -> LinearSystem:
+        """A copy with these deferred limits as its last rows. ``written`` has all such keys."""
+        if not len(keys):
+            return self
+        matrix, offset, cap = self.deferred_rows(keys)
+        return self._copy(
+            A=sparse.vstack([self.A, matrix], format="csr"),
+            E=sparse.vstack([self.E, sparse.csr_array((len(keys), self.E.shape[1]))], format="csr"),
+            lower=np.append(self.lower, -cap - offset),
+            upper=np.append(self.upper, cap - offset),
+            written=np.append(self.written, keys),
+        )
+
+    def written_key(self, limit: int) -> int | None:
+        """The key of a row that writes out a deferred limit; None for any other limit."""
+        position = limit - len(self.upper) + len(self.written)
+        return int(self.written[position]) if 0 <= position < len(self.written) else None
+
+    def deferred_rows(self, keys: Indices) -> tuple[Any, Vector, Vector]:
+        """These deferred limits as ``|matrix @ x + offset| <= cap``."""
+        assert self.deferred is not None
+        weights, cap = self.deferred.rows(keys)
+        return (
+            sparse.csr_array(weights @ self.deferred.signals),
+            weights @ self.deferred.offset,
+            cap,
+        )
+
+    def missing_at(
+        self, x: Vector, known: Indices = NO_KEYS, share: float = 1.0, spare: float = 0.0
+    ) -> Indices:
+        """The worst of the deferred limits that ``x`` passes, and that are not rows or ``known``.
+
+        A limit counts as passed if ``x`` leaves it less than ``spare`` within this ``share`` of
+        its cap.
+        """
+        if (deferred := self.deferred) is None:
+            return NO_KEYS
+        values = (deferred.signals @ x + deferred.offset)[None]
+        reached = deferred.reached(values, share=share * (1 + PASSING), spare=spare)
+        batches = ((batch.keys, batch.excess) for batch in reached)
+        return deferred.worst(batches, np.append(self.written, known))
+
     def _copy(self, **changes: Any) -> LinearSystem:
         copy = object.__new__(LinearSystem)
         vars(copy).update(vars(self) | changes)
@@ -113,6 +168,17 @@ class LinearSystem:
             f"<LinearSystem: {self.A.shape[0]} rows, {self.A.shape[1]} variables, "
             f"{self.E.shape[1]} parameters>"
         )
+
+
+def typical_size(system: LinearSystem) -> float:
+    """A power of two that brings the parameters' total to about a thousand."""
+    total = np.abs(system.nominal).sum()
+    if total == 0:
+        sides = np.abs(np.concatenate(system.limits()))
+        sides = sides[np.isfinite(sides) & (sides > 0)]
+        # A low quantile, since many of the sides may be huge figures that mean "none".
+        total = np.quantile(sides, 0.25, method="lower") if len(sides) else 1.0
+    return float(2.0 ** np.round(np.log2(total / 1000)))
 
 
 def as_vector(values: Any, what: str, size: int | None = None, finite: bool = True) -> Vector:

@@ -20,10 +20,13 @@ from scipy.sparse.linalg import splu
 from pyflexvl.errors import InputError
 from pyflexvl.flexibility.arrays import Indices, Vector, chunks, dense, vstack
 from pyflexvl.flexibility.deadline import NEVER, Deadline
-from pyflexvl.flexibility.system.linear import LinearSystem
+from pyflexvl.flexibility.system.linear import LinearSystem, typical_size
 
 TOLERANCE = 2e-8
 """How far a limit may be passed, in multiples of ``unit``: 20 times the LPs' tolerance."""
+
+FAR = 1e6
+"""A side beyond so many units, a thousand times all parameters together, stands for "none"."""
 
 _NOISE = 1e-12
 """A transfer factor this small is rounding. HiGHS would drop it too."""
@@ -36,6 +39,17 @@ _NEARLY_SYMMETRIC = {
 }
 _DENSE_CELLS = 400_000
 """Up to about this size, NumPy's dense arithmetic beats the overhead of SciPy's sparse."""
+
+
+def factorise(square: Any) -> Any:
+    """The LU factors of state equations."""
+    try:
+        return splu(sparse.csc_array(square), **_NEARLY_SYMMETRIC)
+    except RuntimeError:
+        raise InputError(
+            "The state equations are singular, so flows are not determined. On a grid, look "
+            "for parallel or looped lines whose reactances cancel."
+        ) from None
 
 
 class States:
@@ -56,14 +70,7 @@ class States:
         self._factorise()
 
     def _factorise(self) -> None:
-        try:
-            square = self.matrix[self.rows].tocsc()
-            self._lu = splu(square, **_NEARLY_SYMMETRIC) if len(self.rows) else None
-        except RuntimeError:
-            raise InputError(
-                "The state equations are singular, so flows are not determined. On a grid, look "
-                "for parallel or looped lines whose reactances cancel."
-            ) from None
+        self._lu = factorise(self.matrix[self.rows]) if len(self.rows) else None
 
     def values(self, residual: Any) -> Any:
         """The states that cancel ``residual``, a vector or matrix over all rows."""
@@ -151,9 +158,12 @@ class _Rows:
 
 
 class Reduction(Limits):
-    """The reduced limits of ``system``: each is its own, times ``scale``, over ``unit``."""
+    """The reduced limits of ``system``: each is its own, times ``scale``, over ``unit``.
 
-    def __init__(self, system: LinearSystem) -> None:
+    A ``zoom`` above 1 makes the unit smaller, and so every tolerance tighter.
+    """
+
+    def __init__(self, system: LinearSystem, zoom: float = 1.0) -> None:
         self.system = system
         self.states = States(system)
         adjustable = system.x_lower < system.x_upper
@@ -176,7 +186,7 @@ class Reduction(Limits):
         self.explicit = np.ones(len(lower), dtype=bool)
         self.explicit[:rows] = np.diff(self.states.matrix.indptr) == 0
         self.scale = np.concatenate([1 / system.row_sizes(), np.ones(self.size)])
-        self.unit = typical_size(system)
+        self.unit = typical_size(system) / zoom
         self.lower, self.upper = lower * self.scale / self.unit, upper * self.scale / self.unit
         self._C = _Rows(self, self._A, sparse.diags_array(np.ones(self.size)))
         self._W = _Rows(self, self._E, sparse.csr_array(self.shape))
@@ -217,13 +227,3 @@ class Reduction(Limits):
             residual += self._E @ d * self.unit
         x[self.states.columns] = self.states.values(residual)
         return x
-
-
-def typical_size(system: LinearSystem) -> float:
-    """A power of two that brings the parameters' total to about a thousand."""
-    total = np.abs(system.nominal).sum()
-    if total == 0:
-        sides = np.abs(np.concatenate(system.limits()))
-        sides = sides[np.isfinite(sides) & (sides > 0)]
-        total = np.median(sides) if len(sides) else 1.0
-    return float(2.0 ** np.round(np.log2(total / 1000)))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from dataclasses import fields
+from dataclasses import MISSING, fields
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -32,9 +32,9 @@ def read_result(source: str | PathLike[str]) -> IndexResult | Clearing:
         data = json.loads(str(source) if inline else Path(source).read_bytes())
         kind = _FORMATS[data["format"]]
         check_format_version(data["format_version"], FORMAT_VERSION, where)
-        return kind(
-            **{field.name: _decoded(field.name, data[field.name]) for field in fields(kind)}
-        )
+        # A field with a default may be younger than the file.
+        names = [f.name for f in fields(kind) if f.name in data or f.default is MISSING]
+        return kind(**{name: _decoded(name, data[name]) for name in names})
     except InputError:
         raise
     except OSError as error:
