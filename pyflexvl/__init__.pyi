@@ -1,5 +1,6 @@
 from . import plots as plots
 from .engines.julia import JuliaEngine as JuliaEngine
+from .errors import CostWarning as CostWarning
 from .errors import DataWarning as DataWarning
 from .errors import EngineUnavailableError as EngineUnavailableError
 from .errors import InfeasibleError as InfeasibleError
@@ -24,6 +25,7 @@ from .grid.providers import Storage as Storage
 from .grid.scenario import ModelOptions as ModelOptions
 from .io.library import list_cases as list_cases
 from .io.library import load_case as load_case
+from .io.outages.read import read_outages as read_outages
 from .io.results.clearing import Clearing as Clearing
 from .io.results.index import IndexResult as IndexResult
 from .io.results.read import read_result as read_result

@@ -12,6 +12,7 @@ import pytest
 from scipy.io import savemat
 
 import pyflexvl as fx
+from pyflexvl.errors import CostWarning
 from pyflexvl.grid import limits
 from pyflexvl.io.matlab.changes import read_change_table
 from pyflexvl.io.matlab.script import read_script
@@ -177,10 +178,33 @@ def test_one_warning_names_all_that_is_left_out(load):
     )
     with pytest.warns(fx.DataWarning) as caught:
         assert figures(load(content)) == (0.5, 800)
-    (warning,) = caught
-    for part in ("tiny.m", "angle limits", "unit commitment", "reactive", "storage", "mystery"):
-        assert part in str(warning.message)
-    assert warning.filename == __file__
+    model, costs = caught
+    for part in ("tiny.m", "angle limits", "storage", "mystery"):
+        assert part in str(model.message)
+    assert (model.category, costs.category) == (fx.DataWarning, CostWarning)
+    assert str(costs.message).endswith("leaves out start-up and shut-down costs (1).")
+    assert model.filename == costs.filename == __file__
+
+
+def test_areas_zones_and_emergency_ratings(load):
+    far = [2, 1, 80, 0, 0, 0, 7, 1, 0, 230, 12, 1.1, 0.9]
+    rated = [1, 2, 0, 0.1, 0, 100, 120, 150, 0, 0, 1, -360, 360]
+    case = load(text(bus=[bus(1, kind=3), far], branch=[rated, line(on=0), line()]))
+    assert case.buses[["area", "zone"]].to_numpy().tolist() == [["1", "1"], ["7", "12"]]
+    assert case.lines["emergency_mw"].dropna().to_dict() == {1: 120}
+    assert case.open_lines.index.tolist() == [2]
+
+
+def test_a_reactance_that_cancels_is_zero(load):
+    assert load(text(branch=[line(x="0.1+0.2-0.3")])).lines.at[1, "x"] == 0
+
+
+def test_storage_as_powermodels_writes_it(load):
+    store = [2, 0, 0, 20, 100, 50, 70, 0.8, 0.9, 60, -50, 70, 0.1, 0, 0, 0, 1]
+    case = load(text(storage=[store, [*store[:-1], 0]]) + "mpc.time_elapsed = 0.5;")
+    columns = ["bus", "initial_mwh", "energy_mwh", "charge_mw", "discharge_mw", "charge_efficiency"]
+    assert case.storage[columns].to_numpy().tolist() == [[2, 20, 100, 50, 60, 0.8]]
+    assert case.hours.tolist() == [0.5]
 
 
 KW = text(bus=[bus(1, kind=3), bus(2, 80000)], branch=[line(x=0.1 * 529)]) + (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
@@ -11,10 +12,17 @@ import pandas as pd
 from pyflexvl.errors import InputError, listing
 from pyflexvl.grid.case import Case
 from pyflexvl.grid.checks import refuse
+from pyflexvl.grid.elements import OPEN_LINE_COLUMNS
 from pyflexvl.io.files import Notes, quoted
 
 Table: TypeAlias = pd.DataFrame | list[dict[str, Any]]
 _ENDS = ("bus", "from_bus", "to_bus")
+_ELEMENTS = {
+    "generators": "generator",
+    "lines": "line",
+    "dc_lines": "dc_line",
+    "storage": "storage",
+}
 _ROUNDING = 1e-13
 """Of the terms of a sum: above what floats lose in a few steps, below the digits files give."""
 
@@ -28,6 +36,7 @@ class Draft:
         self.generators: list[dict[str, Any]] = []
         self.lines: list[dict[str, Any]] = []
         self.dc_lines: list[dict[str, Any]] = []
+        self.storage: list[dict[str, Any]] = []
         self._highest = 0.0
 
     def add_bus(self, bus: float, *, on: Any, **fields: Any) -> None:
@@ -37,9 +46,14 @@ class Draft:
         self.buses[bus] = {"bus": bus, "on": on, "load_mw": 0.0, "shunt_mw": 0.0, **fields}
         self._highest = max(self._highest, bus)
 
-    def add_star_point(self, name: str, *, on: Any) -> float:
-        """Add the inner bus of a three-winding transformer, under the next free number."""
-        self.add_bus(self._highest + 1, on=on, name=f"{name} star point".strip())
+    def add_star_point(self, name: str, *, on: Any, beside: float | None = None) -> float:
+        """Add the inner bus of a three-winding transformer, under the next free number.
+
+        It takes its area, zone and coordinates from the bus ``beside``.
+        """
+        near = {} if beside is None else self.buses.get(beside, {})
+        shared = {key: near[key] for key in ("area", "zone", "x", "y") if key in near}
+        self.add_bus(self._highest + 1, on=on, name=f"{name} star point".strip(), **shared)
         return self._highest
 
     def bus(self, bus: float) -> dict[str, Any]:
@@ -62,7 +76,7 @@ class Draft:
     def finish(self, **fields: Any) -> Case:
         """The case, with these further fields."""
         tables = (list(self.buses.values()), self.generators, self.lines, self.dc_lines)
-        return assemble(*tables, self.notes, **fields)
+        return assemble(*tables, self.notes, **({"storage": self.storage} | fields))
 
 
 def _listed_twice(bus: float) -> InputError:
@@ -91,32 +105,45 @@ def assemble(
             f"Bus {listing([f'{bus:.15g}' for bus in stranded['bus']])} is isolated or out of "
             f"service, so its load of {stranded['load_mw'].sum():g} MW is not served or counted."
         )
-    units = _in_service(generators, "generator", dead["bus"])
+    given = {"generator": generators, "line": lines, "dc_line": dc_lines}
+    given["storage"] = fields.pop("storage", None)
+    parted = {element: _parted(table, element, dead["bus"]) for element, table in given.items()}
+    tables = {name: parted[element][0] for name, element in _ELEMENTS.items()}
     for series in ("capacity", "minimum", "bids"):
-        if fields.get(series) is not None:
-            kept = fields[series].loc[:, fields[series].columns.isin(units.index)]
-            fields[series] = kept if kept.shape[1] else None
-    return Case(
-        nodes[on],
-        units,
-        _in_service(lines, "line", dead["bus"]),
-        dc_lines=_in_service(dc_lines, "dc_line", dead["bus"]),
-        **fields,
-    )
+        fields[series] = _columns_of(fields.get(series), tables["generators"])
+    varying = fields.get("varying", {})
+    varying = {key: _columns_of(v, tables[key.partition(".")[0]]) for key, v in varying.items()}
+    fields["varying"] = {key: series for key, series in varying.items() if series is not None}
+    return Case(nodes[on], open_lines=_open_lines(parted["line"][1]), **tables, **fields)
 
 
-def _in_service(table: Table, element: str, dead: pd.Series) -> pd.DataFrame:
+def _parted(table: Table, element: str, dead: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The elements in service, and the others."""
     frame = pd.DataFrame(table).copy()
     frame.index = pd.RangeIndex(1, len(frame) + 1, name=element)
     if frame.empty:
-        return pd.DataFrame()
+        return pd.DataFrame(), pd.DataFrame()
     if element in frame.columns:
         frame = frame.set_index(element)
     refuse(frame["on"].isna(), frame, element, "the status is missing. Give 1 or 0.")
     on = frame.pop("on").astype(bool)
     for end in frame.columns.intersection(_ENDS):
         on &= ~frame[end].isin(dead)
-    return frame[on]
+    return frame[on], frame[~on]
+
+
+def _columns_of(series: pd.DataFrame | None, elements: pd.DataFrame) -> pd.DataFrame | None:
+    kept = None if series is None else series.loc[:, series.columns.isin(elements.index)]
+    return kept if kept is not None and kept.shape[1] else None
+
+
+def _open_lines(lines: pd.DataFrame) -> pd.DataFrame | None:
+    """What tells lines out of service apart. Faults in them do not stop a case from loading."""
+    if lines.empty:
+        return None
+    ends = lines[["from_bus", "to_bus"]].apply(pd.to_numeric, errors="coerce")
+    sound = ((ends % 1 == 0) & (ends.abs() < 2**53)).all(axis=1) & ~lines.index.duplicated()
+    return lines.loc[sound, lines.columns.intersection(list(OPEN_LINE_COLUMNS))]
 
 
 def leave_out(notes: Notes, what: str, where: Any) -> None:
@@ -189,12 +216,12 @@ def cost_curve(model: float, count: float, terms: Sequence[float], unit: int) ->
 def star(between: Sequence[Any]) -> list[Any]:
     """Each winding's impedance to a star point, from those between windings 1-2, 2-3 and 3-1."""
     half = sum(between) / 2
-    noise = _ROUNDING * max(abs(impedance) for impedance in between)
-    arms = [half - between[1], half - between[2], half - between[0]]
-    return [_without_noise(arm, noise) for arm in arms]
+    largest = max(abs(impedance) for impedance in between)
+    return [without_noise(half - between[opposite], largest) for opposite in (1, 2, 0)]
 
 
-def _without_noise(value: Any, noise: float) -> Any:
+def without_noise(value: Any, terms: float) -> Any:
+    """A real or complex sum of terms of this size, with 0 where they cancel but for rounding."""
     if isinstance(value, complex):
-        return complex(_without_noise(value.real, noise), _without_noise(value.imag, noise))
-    return 0.0 if abs(value) <= noise else value
+        return complex(without_noise(value.real, terms), without_noise(value.imag, terms))
+    return 0.0 if abs(value) <= _ROUNDING * terms < math.inf else value

@@ -16,7 +16,8 @@ from pyflexvl.io.cases.matpower import case_from_matrices, find_case
 from pyflexvl.io.cases.other import FORMATS, case_from_powerio
 from pyflexvl.io.cases.pandapower.network import case_from_pandapower
 from pyflexvl.io.cases.powermodels import case_from_powermodels
-from pyflexvl.io.cases.psse import case_from_raw
+from pyflexvl.io.cases.psse.raw import case_from_raw
+from pyflexvl.io.cases.psse.rawx import case_from_rawx, is_rawx
 from pyflexvl.io.cases.pypsa.network import case_from_pypsa
 from pyflexvl.io.cases.rts.network import case_from_rts, source_folder
 from pyflexvl.io.files import Notes, check_archive, check_bytes, decode, read_bytes
@@ -24,7 +25,7 @@ from pyflexvl.io.matlab.binary import read_mat
 from pyflexvl.io.matlab.script import read_script
 
 _MATPOWER = re.compile(r"^[ \t]*(?:\w+\.)?bus[ \t]*=[ \t]*\[", re.MULTILINE)
-_RAW = re.compile(r"(?:@!.*\n)*[ \t]*0[ \t]*,[ \t]*[\d.]+[ \t]*,[ \t]*[23]\d\b")
+_RAW = re.compile(r"(?:@!.*\n)*[ \t]*[01][ \t]*,[ \t]*[\d.]+[ \t]*,[ \t]*[23]\d\b")
 _NOT_CASES = {
     ".py": "A Python file is never run. Import it, and pass its PYPOWER dict to load_case.",
     ".nc": "For a PyPSA network, call export_to_csv_folder and give that folder.",
@@ -87,7 +88,11 @@ def _from_json(path: Path, text: str, notes: Notes) -> Case:
     if document.get("_class") == "pandapowerNet":
         with _refusing_damage("pandapower"):
             return case_from_pandapower(document, path.stem, notes)
-    if "baseMVA" in document and isinstance(document.get("bus"), list):
+    if is_rawx(document):
+        with _refusing_damage("RAWX"):
+            return case_from_rawx(document, path.stem, notes)
+    buses = document.get("bus")
+    if "baseMVA" in document and isinstance(buses, list) and dict not in map(type, buses):
         return case_from_matrices(document, path.stem, notes)
     if "multinetwork" in document or ("baseMVA" in document and "bus" in document):
         with _refusing_damage("PowerModels"):

@@ -11,7 +11,15 @@ from numpy.typing import NDArray
 
 from pyflexvl.errors import InputError, listing
 from pyflexvl.grid.case import Case
-from pyflexvl.io.cases.draft import assemble, cost_curve, has_angle_limit, leave_out
+from pyflexvl.io.cases.draft import (
+    Fields,
+    assemble,
+    cost_curve,
+    has_angle_limit,
+    leave_out,
+    leave_out_cost,
+)
+from pyflexvl.io.cases.powermodels import storage_fields
 from pyflexvl.io.files import Notes, quoted
 from pyflexvl.io.matlab.expressions import known
 
@@ -19,22 +27,31 @@ Matrix = NDArray[np.float64]
 
 # The columns read from each matrix, counting from 0.
 _BUS = {"bus": 0, "on": 1, "load_mw": 2, "shunt_mw": 4}
+_GROUPS = {"area": 6, "zone": 10}
 _GEN = {"bus": 0, "on": 7, "pmax": 8, "pmin": 9}
 _ENDS = {"from_bus": 0, "to_bus": 1}
 _BRANCH = _ENDS | {"r": 2, "x": 3, "limit_mw": 5, "tap": 8, "shift_deg": 9, "on": 10}
+_BRANCH |= {"emergency_mw": 6}
 _DCLINE = _ENDS | {"on": 2, "pmin": 9, "pmax": 10, "loss_mw": 15, "loss_share": 16}
 _SWITCH = _ENDS | {"closed": 4, "limit_mw": 5, "on": 6}
+_STORAGE = {"storage_bus": 0, "energy": 3, "energy_rating": 4, "charge_rating": 5}
+_STORAGE |= {"discharge_rating": 6, "charge_efficiency": 7, "discharge_efficiency": 8}
+_STORAGE |= {"thermal_rating": 9, "p_loss": 14, "status": 16}
+"""As PowerModels extends the format. MOST's storage is a struct, and is left out."""
 
 _CORE = ("baseMVA", "bus", "gen", "branch")
 _READ = {*_CORE, "gencost", "dcline", "switch", "version"}
 _LABELS = {"areas", "gentype", "genfuel", "name", "casename", "freq", "f_hz", "source_type"}
+_LABELS |= {"time_elapsed"}
 _RESULTS = {"order", "success", "et", "iterations", "f", "x", "mu", "var", "om", "raw", "lin"}
 _RESULTS |= {"nle", "nli", "nln", "nlc", "qdc", "cost", "g", "dg", "internal", "l", "u"}
+_COSTS = {
+    "dclinecost": "costs of DC lines",
+    **dict.fromkeys(("N", "H", "Cw", "fparm"), "user costs"),
+}
 _MEANINGS = {
     "A": "user constraints (A)",
-    "N": "user costs (N)",
     "if": "interface limits",
-    "dclinecost": "costs of DC lines",
     "storage": "storage",
     "reserves": "reserves",
     "ne_branch": "candidate lines (ne_branch)",
@@ -85,16 +102,37 @@ def case_from_matrices(mpc: Mapping[str, Any], name: str, notes: Notes) -> Case:
     for row in np.flatnonzero(~buses["on"].isin(range(5)))[:1]:
         raise InputError(f"Row {row + 1} of bus has type {buses['on'][row]:g}. Give 1, 2, 3 or 4.")
     buses["on"] = buses["on"] != 4
+    matrix = _matrix(mpc, "bus", 1)
+    buses = buses.assign(**{k: matrix[:, at] for k, at in _GROUPS.items() if at < matrix.shape[1]})
+    lines["emergency_mw"] = lines["emergency_mw"].clip(lower=0)
     units["on"] = units["on"].clip(lower=0)
     for key, table in (("bus", buses), ("gen", units), ("branch", lines)):
         table["name"] = _names(mpc.get(f"{key}_name"), len(table))
     _add_costs(units, _matrix(mpc, "gencost", 4), notes)
+    fields = {"name": name, "base_mva": base.item()}
+    if isinstance(mpc.get("storage"), np.ndarray | list) and _width(mpc, "storage") == 17:
+        fields |= _storage(mpc, notes)
+        mpc = {key: value for key, value in mpc.items() if key != "storage"}
     _note_left_out(mpc, units["on"] > 0, lines["on"] != 0, notes)
     switches = _table(mpc, "switch", _SWITCH)
     if len(switches):
         switches["on"] *= switches.pop("closed")
         lines = pd.concat([lines, switches.assign(r=0.0, x=0.0, tap=1.0, shift_deg=0.0)])
-    return assemble(buses, units, lines, dc_lines, notes, name=name, base_mva=base.item())
+    return assemble(buses, units, lines, dc_lines, notes, **fields)
+
+
+def _width(mpc: Mapping[str, Any], key: str) -> int:
+    try:
+        return _matrix(mpc, key, 1).shape[1]
+    except InputError:
+        return 0
+
+
+def _storage(mpc: Mapping[str, Any], notes: Notes) -> dict[str, Any]:
+    rows = _table(mpc, "storage", _STORAGE).to_dict("records")
+    stores = [Fields(f"Row {n} of storage", row) for n, row in enumerate(rows, 1)]
+    hours = _matrix(mpc, "time_elapsed", 1)
+    return storage_fields(stores, 1.0, hours.item() if hours.size == 1 else 1.0, notes)
 
 
 def _matrix(mpc: Mapping[str, Any], key: str, width: int) -> Matrix:
@@ -149,8 +187,7 @@ def _add_costs(units: pd.DataFrame, gencost: Matrix, notes: Notes) -> None:
     for column in ("cost", "cost_points"):
         units[column] = pd.Series([curve.get(column) for curve in curves], dtype=object)
     starts = gencost[:count, 1:3].any(axis=1) & on
-    leave_out(notes, "unit commitment: start-up and shut-down costs", starts)
-    leave_out(notes, "costs of reactive power", gencost[count:, 4:].any(axis=1))
+    leave_out_cost(notes, "start-up and shut-down costs", starts)
 
 
 def _note_left_out(mpc: Mapping[str, Any], units: Any, lines: Any, notes: Notes) -> None:
@@ -164,5 +201,9 @@ def _note_left_out(mpc: Mapping[str, Any], units: Any, lines: Any, notes: Notes)
         leave_out(notes, "MATPOWER's ramp rates, for which with_ramp or --ramp stands", limited)
     for key, value in mpc.items():
         empty = value is None or (isinstance(value, np.ndarray | list) and not len(value))
-        if not (key in _READ | _LABELS | _RESULTS or str(key).endswith("_name") or empty):
+        if key in _READ | _LABELS | _RESULTS or str(key).endswith("_name") or empty:
+            continue
+        if key in _COSTS:
+            notes.costs.append(_COSTS[key])
+        else:
             notes.left_out.append(_MEANINGS.get(key, f"the field {quoted(key)}"))

@@ -10,10 +10,18 @@ from typing import Any
 
 from pyflexvl.errors import InputError
 from pyflexvl.grid.case import Case
-from pyflexvl.io.cases.draft import Draft, Fields, cost_curve, has_angle_limit, leave_out
+from pyflexvl.io.cases.draft import (
+    Draft,
+    Fields,
+    cost_curve,
+    has_angle_limit,
+    leave_out,
+    leave_out_cost,
+)
 from pyflexvl.io.files import Notes, quoted
 
-_READ = ("bus", "load", "shunt", "gen", "branch", "switch", "dcline", "areas")
+_READ = ("bus", "load", "shunt", "gen", "branch", "switch", "dcline", "areas", "storage")
+_PLACES = (("lon", "lat"), ("longitude", "latitude"), ("x", "y"))
 
 
 def case_from_powermodels(document: dict[str, Any], name: str, notes: Notes) -> Case:
@@ -26,12 +34,7 @@ def case_from_powermodels(document: dict[str, Any], name: str, notes: Notes) -> 
     base = top.number("baseMVA")
     mw, degrees = (base, 180 / math.pi) if top.number("per_unit") else (1.0, 1.0)
     draft = Draft(notes)
-    for _, bus in _elements(document, "bus"):
-        draft.add_bus(bus.number("bus_i"), on=bus.number("bus_type") != 4, name=bus.get("name"))
-    for kind, figure in (("load", "pd"), ("shunt", "gs")):
-        for _, item in _elements(document, kind):
-            if item.number("status", 1):
-                draft.add_demand(item.number(f"{kind}_bus"), f"{kind}_mw", item.number(figure) * mw)
+    _add_buses(draft, document, mw)
     units = _elements(document, "gen")
     draft.generators += [_generator(index, unit, mw) for index, unit in units]
     branches = _elements(document, "branch")
@@ -44,6 +47,9 @@ def case_from_powermodels(document: dict[str, Any], name: str, notes: Notes) -> 
             on=line.number("br_status", 1),
             tap=line.number("tap", 1),
             shift_deg=line.number("shift", 0) * degrees,
+            emergency_mw=line.number("rate_b", 0) * mw,
+            circuit=_circuit(line),
+            name=line.get("name"),
             line=index,
         )
     last = max((index for index, _ in branches), default=0)
@@ -58,22 +64,81 @@ def case_from_powermodels(document: dict[str, Any], name: str, notes: Notes) -> 
     leave_out(notes, "angle limits", has_angle_limit(*angles))
     leave_out(notes, "current limits", [bool(b.get("c_rating_a")) for _, b in branches])
     starts = [bool(unit.get("startup") or unit.get("shutdown")) for _, unit in units]
-    leave_out(notes, "unit commitment: start-up and shut-down costs", starts)
-    leave_out(notes, "costs of DC lines", [any(line.get("cost", ())) for _, line in dc_lines])
+    leave_out_cost(notes, "start-up and shut-down costs", starts)
+    leave_out_cost(notes, "costs of DC lines", [any(line.get("cost", ())) for _, line in dc_lines])
     for kind, table in document.items():
-        if kind not in _READ and isinstance(table, dict):
-            leave_out(notes, kind if kind == "storage" else quoted(kind), len(table))
-    return draft.finish(name=name, base_mva=base)
+        if kind not in _READ and isinstance(table, dict | list):
+            leave_out(notes, quoted(kind), len(table))
+    stores = [store for _, store in _elements(document, "storage")]
+    storage = storage_fields(stores, mw, top.number("time_elapsed", 1), notes)
+    return draft.finish(name=name, base_mva=base, **storage)
+
+
+def storage_fields(stores: list[Fields], mw: float, hours: float, notes: Notes) -> dict[str, Any]:
+    """The case's ``storage`` and ``hours``, from PowerModels' stores in units of ``mw``."""
+    whole = [store for store in stores if store.has("storage_bus") and store.has("energy_rating")]
+    leave_out(notes, "storage", len(stores) - len(whole))
+    rows = [
+        {
+            "bus": store.number("storage_bus"),
+            "on": store.number("status", 1),
+            "name": store.get("name"),
+            "energy_mwh": store.number("energy_rating") * mw,
+            "initial_mwh": store.number("energy", 0) * mw,
+            "charge_mw": store.number("charge_rating", math.inf) * mw,
+            "discharge_mw": store.number("discharge_rating", math.inf) * mw,
+            "charge_efficiency": store.number("charge_efficiency", 1),
+            "discharge_efficiency": store.number("discharge_efficiency", 1),
+        }
+        for store in whole
+    ]
+    for row, store in zip(rows, whole, strict=True):
+        for limit in ("charge_mw", "discharge_mw"):
+            row[limit] = min(row[limit], store.number("thermal_rating", math.inf) * mw)
+    leave_out(notes, "standby losses of storage", [bool(s.number("p_loss", 0)) for s in whole])
+    return {"storage": rows, "hours": hours} if rows else {}
+
+
+def _add_buses(draft: Draft, document: dict[str, Any], mw: float) -> None:
+    buses = [bus for _, bus in _elements(document, "bus")]
+    for bus in buses:
+        x, y = next((keys for keys in _PLACES if all(map(bus.has, keys))), _PLACES[0])
+        labels = {key: bus.get(key) for key in ("name", "area", "zone")}
+        number, on = bus.number("bus_i"), bus.number("bus_type") != 4
+        draft.add_bus(number, on=on, x=bus.get(x), y=bus.get(y), **labels)
+    for kind, figure in (("load", "pd"), ("shunt", "gs")):
+        items = [item for _, item in _elements(document, kind)]
+        for item in items:
+            if item.number("status", 1):
+                draft.add_demand(item.number(f"{kind}_bus"), f"{kind}_mw", item.number(figure) * mw)
+        # Early versions had no such tables, and kept these figures on the bus.
+        covered = {item.get(f"{kind}_bus") for item in items}
+        own = [b for b in buses if b.number(figure, 0) and b.number("bus_i") not in covered]
+        if items:
+            leave_out(draft.notes, f"{figure} on buses, beside the table {kind}", len(own))
+            continue
+        for bus in own:
+            draft.add_demand(bus.number("bus_i"), f"{kind}_mw", bus.number(figure) * mw)
+
+
+def _circuit(line: Fields) -> Any:
+    """The circuit of a branch that came from PSS/E, which follows its buses in ``source_id``."""
+    source = line.get("source_id")
+    ids = [part for part in source[1:] if isinstance(part, str)] if isinstance(source, list) else []
+    return ids[0] if ids else ""
 
 
 def _elements(document: dict[str, Any], kind: str) -> list[tuple[int, Fields]]:
-    items = [(k, Fields(f"{kind} {quoted(k)}", v)) for k, v in (document.get(kind) or {}).items()]
+    table = document.get(kind) or {}
+    pairs = enumerate(table, 1) if isinstance(table, list) else table.items()
+    items = [(key, Fields(f"{kind} {quoted(key)}", values)) for key, values in pairs]
     return sorted(((int(item.number("index", k)), item) for k, item in items), key=lambda p: p[0])
 
 
 def _generator(index: int, unit: Fields, mw: float) -> dict[str, Any]:
     row = {
         "generator": index,
+        "name": unit.get("name"),
         "bus": unit.number("gen_bus"),
         "on": unit.number("gen_status", 1) > 0,
         "pmin": unit.number("pmin", -math.inf) * mw,

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 Matrix = NDArray[Any]
 MAX_ELEMENTS = 20_000_000
+_ROUNDING = 1e-15
+"""A few units in the last place. A reactance written as 0.1 + 0.2 - 0.3 is meant to be zero."""
 ALL = slice(None)
 """The subscript ``:``."""
 
@@ -63,7 +65,10 @@ def operate(sign: str, left: Any, right: Any) -> Matrix:
             raise UnreadableError(f"it applies {sign} to whole matrices")
         sign = "." + sign
     check_elements(math.prod(np.broadcast_shapes(left.shape, right.shape)))
-    return _OPERATORS[sign](left, right)
+    result = _OPERATORS[sign](left, right)
+    if sign in ("+", "-"):
+        result[np.abs(result) < _ROUNDING * np.abs(left)] = 0.0
+    return result
 
 
 def span(first: Any, step: Any, last: Any) -> Matrix:

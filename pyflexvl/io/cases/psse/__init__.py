@@ -1,0 +1,1 @@
+"""PSS/E cases: the same records, as text (RAW) or as JSON (RAWX)."""

@@ -1,0 +1,1 @@
+"""Lists of outages: tables, MATPOWER's contingency tables and PSS/E's .con files."""
