@@ -23,6 +23,7 @@ from .grid.providers import Fleet as Fleet
 from .grid.providers import LinkRule as LinkRule
 from .grid.providers import Storage as Storage
 from .grid.scenario import ModelOptions as ModelOptions
+from .io.convert import convert as convert
 from .io.library import list_cases as list_cases
 from .io.library import load_case as load_case
 from .io.outages.read import read_outages as read_outages

@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import os
 import re
-from collections.abc import Mapping
 from difflib import get_close_matches
 from importlib.util import find_spec
 from pathlib import Path
@@ -17,7 +16,7 @@ from pyflexvl.errors import InputError
 from pyflexvl.grid.case import Case
 from pyflexvl.io.cases.native import case_from_document
 from pyflexvl.io.cases.rts.network import case_from_rts, source_folder
-from pyflexvl.io.files import FilePath, Notes, naming, reading
+from pyflexvl.io.files import Notes, naming, reading
 
 _DATA = Path(__file__).parent / "data"
 _BUNDLED = {
@@ -68,14 +67,15 @@ def list_cases() -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["name", "buses", "periods", "description"])
 
 
-def load_case(source: FilePath | Mapping[str, Any] | Case) -> Case:
+def load_case(source: Any) -> Case:
     """A case from a name, a file, a folder or an object in memory.
 
     Parameters
     ----------
-    source : str, path, dict or Case
-        A name that ``list_cases`` gives, the path of a case file or folder, or a PYPOWER dict.
-        An existing file wins over a name. docs/inputs.md lists the formats.
+    source : str, path, pypsa.Network, pandapowerNet, dict or Case
+        A name that ``list_cases`` gives, the path of a case file or folder, a network of either
+        library, or a PYPOWER dict. An existing file wins over a name. docs/inputs.md lists the
+        formats.
 
     Returns
     -------
@@ -100,18 +100,12 @@ def load_case(source: FilePath | Mapping[str, Any] | Case) -> Case:
     """
     if isinstance(source, Case):
         return source
-    if isinstance(source, Mapping):
-        from pyflexvl.io.cases.matpower import case_from_matrices
-
-        if isinstance(source.get("bus"), pd.DataFrame) and "baseMVA" not in source:
-            raise InputError("For a pandapower network, call to_json and give that file.")
-        with reading("The PYPOWER dict") as notes:
-            return case_from_matrices(source, "case", notes)
     if not isinstance(source, str | os.PathLike):
-        raise InputError(
-            f"A case cannot be loaded from a {type(source).__name__}. "
-            "Give a name, a path or a PYPOWER dict."
-        )
+        from pyflexvl.io.cases.formats import read_object
+
+        title, read = read_object(source)
+        with reading(title) as notes:
+            return read(notes)
     given = os.fspath(source)
     path = Path(os.path.expanduser(given))
     name = given.strip().lower().removesuffix(".m")

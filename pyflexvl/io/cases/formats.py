@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -26,15 +27,34 @@ from pyflexvl.io.matlab.script import read_script
 
 _MATPOWER = re.compile(r"^[ \t]*(?:\w+\.)?bus[ \t]*=[ \t]*\[", re.MULTILINE)
 _RAW = re.compile(r"(?:@!.*\n)*[ \t]*[01][ \t]*,[ \t]*[\d.]+[ \t]*,[ \t]*[23]\d\b")
+_NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+_FROM_PYPSA = "For a PyPSA network, call export_to_netcdf or export_to_csv_folder, and give that."
+_FROM_PANDAPOWER = "For a pandapower network, call to_json and give that file."
 _NOT_CASES = {
     ".py": "A Python file is never run. Import it, and pass its PYPOWER dict to load_case.",
-    ".nc": "For a PyPSA network, call export_to_csv_folder and give that folder.",
-    ".h5": "For a PyPSA network, call export_to_csv_folder and give that folder.",
-    ".p": "A pickle is never loaded. For a pandapower network, call to_json and give that file.",
+    **dict.fromkeys((".h5", ".hdf5"), f"HDF5 is not read. {_FROM_PYPSA}"),
+    **dict.fromkeys((".p", ".pkl", ".pickle"), f"A pickle is never loaded. {_FROM_PANDAPOWER}"),
+    **dict.fromkeys((".db", ".sqlite"), f"A database is not read. {_FROM_PANDAPOWER}"),
+    **dict.fromkeys((".xlsx", ".xls"), f"A workbook is not read. {_FROM_PYPSA} {_FROM_PANDAPOWER}"),
     ".sav": "Save the PSS/E case as a RAW file.",
+    ".con": "This is a list of outages. Give it as --outages, beside a case.",
     ".csv": f"One table is not a case. Give {FORMATS}.",
-    ".xlsx": f"A workbook is not a case. Give {FORMATS}.",
 }
+
+
+def read_object(source: Any) -> tuple[str, Callable[[Notes], Case]]:
+    """What to call a network in memory, and its reader. Neither library is imported to tell."""
+    classes = {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(source).__mro__}
+    if ("pypsa", "Network") in classes:
+        return "The PyPSA network", partial(_from_pypsa, source)
+    if ("pandapower", "pandapowerNet") in classes:
+        return "The pandapower network", partial(_from_pandapower, source, source.name or "case")
+    if isinstance(source, Mapping):
+        return "The PYPOWER dict", partial(case_from_matrices, source, "case")
+    raise InputError(
+        f"A case cannot be loaded from a {type(source).__name__}. Give a name, a path, a PyPSA "
+        "or pandapower network, or a PYPOWER dict."
+    )
 
 
 def read_case(path: Path, notes: Notes) -> Case:
@@ -47,6 +67,8 @@ def read_case(path: Path, notes: Notes) -> Case:
     data = read_bytes(path)
     if suffix == ".mat" or re.match(rb"MATLAB \d\.\d MAT-file", data):
         return case_from_matrices(find_case(read_mat(data)), path.stem, notes)
+    if suffix == ".nc" or data.startswith(_NETCDF):
+        return _from_pypsa(path, notes)
     if suffix in (".pwb", ".zip"):
         if suffix == ".zip":
             check_archive(data)
@@ -65,7 +87,7 @@ def read_case(path: Path, notes: Notes) -> Case:
 
 def _from_folder(path: Path, notes: Notes) -> Case:
     if (path / "buses.csv").exists():
-        return case_from_pypsa(path, notes)
+        return _from_pypsa(path, notes)
     if source := source_folder(path):
         return case_from_rts(source, notes, name=path.resolve().name)
     parts = [file for kind in ("xml", "parquet") for file in path.glob(f"*.{kind}")]
@@ -77,6 +99,16 @@ def _from_folder(path: Path, notes: Notes) -> Case:
     return case_from_powerio(path, None, notes)
 
 
+def _from_pypsa(source: Any, notes: Notes) -> Case:
+    with _refusing_damage("PyPSA"):
+        return case_from_pypsa(source, notes)
+
+
+def _from_pandapower(source: Any, name: str, notes: Notes) -> Case:
+    with _refusing_damage("pandapower"):
+        return case_from_pandapower(source, name, notes)
+
+
 def _from_json(path: Path, text: str, notes: Notes) -> Case:
     with _refusing_damage("JSON"):
         document = json.loads(text, object_pairs_hook=_without_repeats)
@@ -86,8 +118,7 @@ def _from_json(path: Path, text: str, notes: Notes) -> Case:
         with _refusing_damage("pyflexvl"):
             return native.case_from_document(document)
     if document.get("_class") == "pandapowerNet":
-        with _refusing_damage("pandapower"):
-            return case_from_pandapower(document, path.stem, notes)
+        return _from_pandapower(document, path.stem, notes)
     if is_rawx(document):
         with _refusing_damage("RAWX"):
             return case_from_rawx(document, path.stem, notes)

@@ -1,0 +1,20 @@
+"""``pyflexvl convert``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+import pyflexvl as fx
+from pyflexvl.cli.options import CaseName
+from pyflexvl.cli.output import say
+
+
+def convert(
+    case: CaseName, /, *, out: Annotated[Path, Parameter(help="The .json file to write.")]
+) -> None:
+    """Write a case as pyflexvl's JSON, which Julia's read_case opens."""
+    grid = fx.convert(case, out)
+    say(f"{grid.name}: {len(grid.buses):,} buses and {len(grid.lines):,} lines written to {out}")
