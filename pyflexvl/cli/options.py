@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -10,7 +11,9 @@ from cyclopts import Parameter
 
 import pyflexvl as fx
 from pyflexvl.cli import syntax
-from pyflexvl.errors import InputError
+from pyflexvl.cli.output import held_warnings, note
+from pyflexvl.cli.summary import case_summary, outage_summary
+from pyflexvl.errors import CostWarning, DataWarning, InputError
 from pyflexvl.io.text import check_writable
 
 if TYPE_CHECKING:
@@ -70,6 +73,17 @@ class ModelFlags:
         Repeatable.
     renewables
         Generators whose available output is uncertain, as `3,7`.
+    periods
+        Only these periods, as `5712-5735`, both ends included. They are then numbered from 0.
+    n_1
+        The dispatch must survive the loss of any single line that does not split the grid.
+    outages
+        The dispatch must survive each outage of this list: CSV, xlsx, contab .m or PSS/E .con.
+    emergency
+        After an outage, a line may carry this multiple of its normal rating. By default it may
+        carry the file's emergency rating, or else the normal one.
+    waive
+        Drop the limits after outages that the nominal load already breaks.
     """
 
     convention: Literal["paper", "matpower"] | None = None
@@ -87,18 +101,79 @@ class ModelFlags:
     fleet: Repeated = ()
     link_rule: Repeated = ()
     renewables: str | None = None
+    periods: str | None = None
+    n_1: bool = False
+    outages: Path | None = None
+    emergency: float | None = None
+    waive: bool = False
 
-    def load(self, name: str) -> tuple[Case, ModelOptions]:
-        """The case with its horizon, and the keywords for a study of it."""
+    def load(
+        self, name: str, *, costs: bool = False, settle: bool = True
+    ) -> tuple[Case, ModelOptions]:
+        """Read the case and its tables, and say on stderr what was read.
+
+        Parameters
+        ----------
+        name : str
+            The case's name or path.
+        costs : bool, default False
+            Whether the command uses costs, as any does under a budget. If not, warnings that
+            concern costs alone are not shown.
+        settle : bool, default True
+            Whether to work out now, once for all of the command's studies, which limits are
+            waived. If not, the keywords ``n_1``, ``outages``, ``emergency`` and ``waive`` come
+            back as given.
+
+        Returns
+        -------
+        case : Case
+            With its horizon.
+        options : ModelOptions
+            The keywords for a study of it.
+
+        Raises
+        ------
+        InputError
+            If a flag or a file cannot be used.
+        """
         from pyflexvl.grid.checks import number
 
         number(self.share, "--share", minimum=0)
-        case = self._case(name)
+        stretch = None if self.periods is None else syntax.stretch(self.periods)
+        with held_warnings():
+            if not costs and self.budget is None:
+                warnings.simplefilter("ignore", CostWarning)
+            whole = self._case(name)
+            case = whole if stretch is None else whole.with_periods(*stretch)
+            note(case_summary(case, whole.periods))
+        options = self._additions(case)
+        if self.n_1 or self.outages or self.emergency is not None or self.waive:
+            options |= self._security(case, options, settle)
+        return case, options
+
+    def _security(self, case: Case, options: ModelOptions, settle: bool) -> ModelOptions:
+        from pyflexvl.grid.scenario import Scenario
+        from pyflexvl.studies.problem import scenario_of
+
+        asked: ModelOptions = {
+            "n_1": self.n_1,
+            "outages": fx.read_outages(self.outages, case) if self.outages else None,
+            "emergency": self.emergency,
+            "waive": self.waive,
+        }
+        with warnings.catch_warnings():
+            # The summary says all that settling would warn of.
+            warnings.simplefilter("ignore", DataWarning)
+            scenario = (scenario_of if settle else Scenario.of)(case, options | asked)
+        note(outage_summary(scenario))
+        return {"outages": scenario.security} if settle else asked
+
+    def _additions(self, case: Case) -> ModelOptions:
         ends = (syntax.link_ends(text) for text in self.link)
         links = [link for a, b in ends for link in fx.link_pair(case, a, b, share=self.share)]
         if self.links:
             links += fx.read_links(self.links, case)
-        return case, {
+        return {
             "convention": self.convention,
             "links": links,
             "budget": None if self.budget is None else syntax.budget(self.budget, self.budget_base),

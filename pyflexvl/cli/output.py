@@ -6,6 +6,7 @@ import json
 import logging
 import sys
 import threading
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, TextIO
@@ -26,6 +27,20 @@ def say(text: str = "") -> None:
 
 def note(text: str) -> None:
     _write(text, sys.stderr)
+
+
+@contextmanager
+def held_warnings() -> Iterator[None]:
+    """Show the block's warnings only when it ends, after whatever it prints."""
+    held: list[warnings.WarningMessage] = []
+    try:
+        with warnings.catch_warnings(record=True) as held:
+            yield
+    finally:
+        for warning in held:
+            warnings.showwarning(
+                warning.message, warning.category, warning.filename, warning.lineno
+            )
 
 
 class _LogLines(logging.Handler):

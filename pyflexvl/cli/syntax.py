@@ -41,6 +41,14 @@ def numbers(text: str | None, flag: str) -> list[int] | None:
         raise InputError(f"{flag} is {text!r}. Give whole numbers, such as 3,7.") from None
 
 
+def stretch(text: str) -> tuple[int, int]:
+    """The first and last period of ``A-B``, or of a lone ``A``."""
+    ends = re.fullmatch(r"\s*([0-9]{1,18})\s*(?:[-\N{EN DASH}]\s*([0-9]{1,18})\s*)?", text)
+    if not ends:
+        raise InputError(f"--periods is {text!r}. Give FIRST-LAST, such as 0-23, or one period.")
+    return int(ends[1]), int(ends[2] or ends[1])
+
+
 def budget(text: str, base: str) -> Budget:
     kind, _, epsilon = text.partition(":")
     try:

@@ -24,7 +24,7 @@ def clear(
     json: Json = False,
 ) -> None:
     """Clear the market at nominal load: cost, dispatch, flows, link use and prices."""
-    grid, options = model.load(case)
+    grid, options = model.load(case, costs=True)
     result = fx.clear(grid, engine=engine, **options)
     if json:
         say(result.to_json())

@@ -25,7 +25,7 @@ def crosscheck(
     """Run both engines and both methods. The exit code is 1 if they disagree."""
     from pyflexvl.io.results.codec import plain
 
-    grid, options = model.load(case)
+    grid, options = model.load(case, costs=True)
     table = fx.crosscheck(
         grid, uncertainty=uncertainty.load(grid), time_limit=time_limit, **options
     )
