@@ -138,6 +138,15 @@ def test_a_star_arm_that_cancels_is_zero(load):
     assert fx.flexibility_index(case).index == close(1)
 
 
+@pytest.mark.parametrize("x", ["0", "1e-15", "-6e-17"])
+def test_a_branch_with_no_reactance_but_for_rounding(load, x):
+    case = load(RADIAL.replace("0\n0\nQ", f"2,3,'1',0,{x},0,25\n0\n0\nQ"))
+    assert flows(case) == close([40, 40, -20])
+    # The tie carries half the difference of the loads: 20 + (30 + 10) / 2 · α ≤ 25.
+    result = fx.flexibility_index(case)
+    assert (result.index, result.verify()) == (close(0.25), True)
+
+
 @pytest.mark.parametrize("name", ["40' WEIR", "O'HARE", "R 'N' R", "A'", "'S A/B, C"])
 @pytest.mark.parametrize("separator", [",", " ", " , "])
 def test_apostrophes_in_names(name, separator):

@@ -13,6 +13,7 @@ from typing import Any
 from pyflexvl.errors import InputError
 from pyflexvl.grid.case import Case
 from pyflexvl.io.cases import native
+from pyflexvl.io.cases.egret import case_from_egret, is_egret
 from pyflexvl.io.cases.matpower import case_from_matrices, find_case
 from pyflexvl.io.cases.other import FORMATS, case_from_powerio
 from pyflexvl.io.cases.pandapower.network import case_from_pandapower
@@ -27,6 +28,7 @@ from pyflexvl.io.matlab.script import read_script
 
 _MATPOWER = re.compile(r"^[ \t]*(?:\w+\.)?bus[ \t]*=[ \t]*\[", re.MULTILINE)
 _RAW = re.compile(r"(?:@!.*\n)*[ \t]*[01][ \t]*,[ \t]*[\d.]+[ \t]*,[ \t]*[23]\d\b")
+_JIIDM = re.compile(r'(?s)\s*\{\s*"version".{0,9999}?"caseDate"')
 _NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _FROM_PYPSA = "For a PyPSA network, call export_to_netcdf or export_to_csv_folder, and give that."
 _FROM_PANDAPOWER = "For a pandapower network, call to_json and give that file."
@@ -37,6 +39,10 @@ _NOT_CASES = {
     **dict.fromkeys((".db", ".sqlite"), f"A database is not read. {_FROM_PANDAPOWER}"),
     **dict.fromkeys((".xlsx", ".xls"), f"A workbook is not read. {_FROM_PYPSA} {_FROM_PANDAPOWER}"),
     ".sav": "Save the PSS/E case as a RAW file.",
+    ".pwb": (
+        "PowerWorld's binary format is not published, and its loads and generators can be misread "
+        "with no sign of it. Save the case from PowerWorld as PSS/E RAW or MATPOWER."
+    ),
     ".con": "This is a list of outages. Give it as --outages, beside a case.",
     ".csv": f"One table is not a case. Give {FORMATS}.",
 }
@@ -69,11 +75,13 @@ def read_case(path: Path, notes: Notes) -> Case:
         return case_from_matrices(find_case(read_mat(data)), path.stem, notes)
     if suffix == ".nc" or data.startswith(_NETCDF):
         return _from_pypsa(path, notes)
-    if suffix in (".pwb", ".zip"):
-        if suffix == ".zip":
-            check_archive(data)
-        return case_from_powerio(path, None, notes)
+    if suffix == ".zip":
+        check_archive(data)
+        return _from_powerio(path, None, notes)
     text = decode(data)
+    # JIIDM repeats keys within an object, which no other JSON case may.
+    if suffix == ".jiidm" or _JIIDM.match(text):
+        return _from_powerio(path, text.encode(), notes)
     if suffix == ".json" or text.lstrip().startswith("{"):
         return _from_json(path, text, notes)
     if suffix == ".raw" or _RAW.match(text):
@@ -82,7 +90,7 @@ def read_case(path: Path, notes: Notes) -> Case:
     if suffix == ".m" or _MATPOWER.search(text):
         script = read_script(text)
         return case_from_matrices(find_case(script.variables, script.outputs), path.stem, notes)
-    return case_from_powerio(path, data if "<?xml" in text[:9] else text.encode(), notes)
+    return _from_powerio(path, data if "<?xml" in text[:9] else text.encode(), notes)
 
 
 def _from_folder(path: Path, notes: Notes) -> Case:
@@ -96,7 +104,7 @@ def _from_folder(path: Path, notes: Notes) -> Case:
             f"This folder has no buses.csv (PyPSA) or bus.csv (RTS-GMLC). Give {FORMATS}."
         )
     check_bytes(sum(file.stat().st_size for file in parts), "The folder")
-    return case_from_powerio(path, None, notes)
+    return _from_powerio(path, None, notes)
 
 
 def _from_pypsa(source: Any, notes: Notes) -> Case:
@@ -107,6 +115,11 @@ def _from_pypsa(source: Any, notes: Notes) -> Case:
 def _from_pandapower(source: Any, name: str, notes: Notes) -> Case:
     with _refusing_damage("pandapower"):
         return case_from_pandapower(source, name, notes)
+
+
+def _from_powerio(path: Path, content: bytes | None, notes: Notes) -> Case:
+    with _refusing_damage("case"):
+        return case_from_powerio(path, content, notes)
 
 
 def _from_json(path: Path, text: str, notes: Notes) -> Case:
@@ -122,13 +135,16 @@ def _from_json(path: Path, text: str, notes: Notes) -> Case:
     if is_rawx(document):
         with _refusing_damage("RAWX"):
             return case_from_rawx(document, path.stem, notes)
+    if is_egret(document):
+        with _refusing_damage("Egret"):
+            return case_from_egret(document, path.stem, notes)
     buses = document.get("bus")
     if "baseMVA" in document and isinstance(buses, list) and dict not in map(type, buses):
         return case_from_matrices(document, path.stem, notes)
     if "multinetwork" in document or ("baseMVA" in document and "bus" in document):
         with _refusing_damage("PowerModels"):
             return case_from_powermodels(document, path.stem, notes)
-    return case_from_powerio(path, text.encode(), notes)
+    return _from_powerio(path, text.encode(), notes)
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -152,6 +168,7 @@ def _refusing_damage(form: str) -> Iterator[None]:
         AttributeError,
         LookupError,
         RecursionError,
+        SyntaxError,
         TypeError,
         ValueError,
     ) as e:
