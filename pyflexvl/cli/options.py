@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
@@ -17,6 +17,8 @@ from pyflexvl.errors import CostWarning, DataWarning, InputError
 from pyflexvl.io.text import check_writable
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from pyflexvl.grid.case import Case
     from pyflexvl.grid.scenario import ModelOptions
 
@@ -32,6 +34,10 @@ Method = Annotated[
 TimeLimit = Annotated[
     float | None, Parameter(help="Seconds after which the bounds so far are given.")
 ]
+
+
+_TABLES = Parameter(group="Tables of loads")
+_Columns = Annotated[Repeated, _TABLES]
 
 
 @Parameter(name="*", group="Model")
@@ -52,7 +58,8 @@ class ModelFlags:
     profile
         Load multipliers: a period column, then one a bus, or one named all.
     loads
-        Loads in MW, in the same layout.
+        Loads in MW, in the same layout or as an operator publishes them, or a MATPOWER change
+        table.
     ramp
         Each generator's limit a period, as a share of Pmax.
     capacity
@@ -84,6 +91,32 @@ class ModelFlags:
         carry the file's emergency rating, or else the normal one.
     waive
         Drop the limits after outages that the nominal load already breaks.
+    by
+        What the series of --loads, --profile, --errors, --samples and --covariance are for; by
+        default buses. With total, those of --loads are added up.
+    rename
+        The bus, area or zone for which a label stands, as `COAST=7` or `WEST=1+3`. Repeatable.
+    time_column
+        The column that gives the time. Repeatable, as for a date and an hour.
+    value_column
+        The column of values, in whose name `*` is any text. Repeatable.
+    key_column
+        The column that names the bus, area or zone of each row in a long table. A second one
+        tells apart rows that are added up.
+    where
+        Keep only these rows, as `Zone=WEST` or `Zone!=RTO`. Repeatable.
+    sheet
+        The workbook's sheet.
+    decimal
+        The decimal mark, where the numbers leave it open.
+    dates
+        The order in dates such as 01/02/2024.
+    day_per_row
+        The columns are the hours of each row's day, though they could be buses.
+    hourly
+        Take each hour's mean.
+    fill_gaps
+        Draw straight lines across missing values and periods.
     """
 
     convention: Literal["paper", "matpower"] | None = None
@@ -106,6 +139,28 @@ class ModelFlags:
     outages: Path | None = None
     emergency: float | None = None
     waive: bool = False
+    by: Annotated[Literal["bus", "area", "zone", "total"] | None, _TABLES] = None
+    rename: _Columns = ()
+    time_column: _Columns = ()
+    value_column: _Columns = ()
+    key_column: _Columns = ()
+    where: _Columns = ()
+    sheet: Annotated[str | None, _TABLES] = None
+    decimal: Annotated[Literal["point", "comma"] | None, _TABLES] = None
+    dates: Annotated[Literal["day-first", "month-first"] | None, _TABLES] = None
+    day_per_row: Annotated[bool, _TABLES] = False
+    hourly: Annotated[bool, _TABLES] = False
+    fill_gaps: Annotated[bool, _TABLES] = False
+
+    def labels(self) -> dict[str, Any]:
+        """The keywords that say what a table's labels mean, for any table of loads or errors."""
+        return {"by": self.by, "rename": dict(map(syntax.renaming, self.rename))}
+
+    def layout(self) -> dict[str, Any]:
+        """The keywords of ``read_loads`` and ``read_profile``."""
+        from pyflexvl.io.sheets.options import TableOptions
+
+        return {name: getattr(self, name) for name in TableOptions.__annotations__} | self.labels()
 
     def load(
         self, name: str, *, costs: bool = False, settle: bool = True
@@ -190,21 +245,29 @@ class ModelFlags:
             raise InputError("--profile and --loads both set the loads. Give one of them.")
         case = fx.load_case(name)
         if self.profile:
-            case = case.with_profile(fx.read_profile(self.profile, case))
+            case = case.with_profile(fx.read_profile(self.profile, case, **self.layout()))
         if self.loads:
-            case = case.with_loads(fx.read_loads(self.loads, case))
+            case = case.with_loads(fx.read_loads(self.loads, case, **self.layout()))
         if self.ramp is not None:
             case = case.with_ramp(self.ramp)
         tables = {"capacity": self.capacity, "bids": self.bids}
-        series = {
-            key: fx.read_generator_table(path, case, field=key)
-            for key, path in tables.items()
-            if path
-        }
+        series = {key: _generator_table(path, case, key) for key, path in tables.items() if path}
         return case.replace(**series) if series else case
 
 
 MODEL_DEFAULTS = ModelFlags()
+
+
+def _generator_table(path: Path, case: Case, field: str) -> pd.DataFrame:
+    try:
+        return fx.read_generator_table(path, case, field=field)
+    except InputError as error:
+        if " --" not in str(error).removeprefix(str(path)):
+            raise
+        raise InputError(
+            f"{error} Those flags serve tables of loads: for --{field}, edit the table, or give "
+            "the keywords of the same names to read_generator_table in Python."
+        ) from None
 
 
 def check_output(out: Path, case: str, *flags: object) -> None:

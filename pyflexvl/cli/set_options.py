@@ -14,6 +14,7 @@ from pyflexvl.cli.output import note
 from pyflexvl.errors import InputError, listing
 
 if TYPE_CHECKING:
+    from pyflexvl.cli.options import ModelFlags
     from pyflexvl.flexibility.sets.base import UncertaintySet
     from pyflexvl.grid.case import Case
 
@@ -54,7 +55,8 @@ class SetFlags:
     uncertain: str | None = None
     nonnegative: bool = False
 
-    def load(self, case: Case) -> UncertaintySet:
+    def load(self, case: Case, model: ModelFlags) -> UncertaintySet:
+        """The set. ``model`` says whether the labels of its tables are buses, areas or zones."""
         kind = self._kind()
         given: dict[str, Any] = {"only": labels(self.uncertain), "nonnegative": self.nonnegative}
         if self.deviation is not None:
@@ -62,9 +64,11 @@ class SetFlags:
         if self.deviations:
             return self._box_of_file(self.deviations, case, given)
         if self.covariance:
-            return fx.Ellipsoid(fx.read_covariance(self.covariance, case), **given)
+            return fx.Ellipsoid(
+                fx.read_covariance(self.covariance, case, **model.labels()), **given
+            )
         if self.errors:
-            return fx.Ellipsoid.fit(fx.read_samples(self.errors, case), **given)
+            return fx.Ellipsoid.fit(fx.read_samples(self.errors, case, **model.labels()), **given)
         if kind in ("box", "ellipsoid"):
             return fx.Box(**given) if kind == "box" else fx.Ellipsoid(**given)
         if self.deviation is not None:

@@ -49,6 +49,14 @@ def stretch(text: str) -> tuple[int, int]:
     return int(ends[1]), int(ends[2] or ends[1])
 
 
+def renaming(text: str) -> tuple[str, str]:
+    """The label and its meaning in ``LABEL=MEANING``."""
+    old, _, new = (part.strip() for part in text.rpartition("="))
+    if not old or not new:
+        raise InputError(f"--rename is {text!r}. Give LABEL=MEANING, such as COAST=7.")
+    return old, new
+
+
 def budget(text: str, base: str) -> Budget:
     kind, _, epsilon = text.partition(":")
     try:

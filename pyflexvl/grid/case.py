@@ -15,6 +15,7 @@ from pyflexvl.errors import InputError, listing
 from pyflexvl.grid import elements, series
 from pyflexvl.grid.checks import by_period, choice, number, period_table, whole
 from pyflexvl.grid.limits import check_size
+from pyflexvl.grid.regions import table_by_bus
 from pyflexvl.grid.storage import Store, storage_table
 
 CONVENTIONS = ("matpower", "paper")
@@ -301,7 +302,7 @@ class Case:
         parts = {k: series.take(getattr(self, k), rows) for k in (*_BY_PERIOD, "loads", "times")}
         return replace(self, first_period=self.first_period + first, **parts)
 
-    def with_loads(self, loads: pd.DataFrame) -> Case:
+    def with_loads(self, loads: pd.DataFrame, *, by: str = "bus") -> Case:
         """A copy with these loads.
 
         Parameters
@@ -310,6 +311,8 @@ class Case:
             MW, with a row for each period and a column for each bus. A single column named
             ``all`` is the system's total, shared out as ``buses.load_mw`` is. A DatetimeIndex
             becomes ``times``.
+        by : {"bus", "area", "zone"}
+            What the columns are. An area's or a zone's MW are shared out as ``buses.load_mw`` is.
 
         Returns
         -------
@@ -322,6 +325,8 @@ class Case:
             varies over another horizon.
         """
         frame = pd.DataFrame(loads)
+        if by != "bus":
+            frame = table_by_bus(self.buses, frame, by, megawatts=True)
         if [name for name in frame.columns if name != "period"] != ["all"]:
             return self.replace(loads=frame, **series.attached_times(loads))
         total = self.buses["load_mw"].sum()
@@ -332,7 +337,7 @@ class Case:
             )
         return self.replace(loads=self._scaled_loads(frame) / total, **series.attached_times(loads))
 
-    def with_profile(self, profile: pd.DataFrame | ArrayLike) -> Case:
+    def with_profile(self, profile: pd.DataFrame | ArrayLike, *, by: str = "bus") -> Case:
         """A copy whose loads are ``buses.load_mw`` times a multiplier for each period.
 
         Parameters
@@ -340,6 +345,8 @@ class Case:
         profile : array or DataFrame
             One multiplier a period, or a table with a column for each bus. A column named ``all``
             serves the buses that have no column of their own. A DatetimeIndex becomes ``times``.
+        by : {"bus", "area", "zone"}
+            What the columns are. The buses of an area or a zone each take its multiplier.
 
         Returns
         -------
@@ -351,7 +358,8 @@ class Case:
             As ``with_loads`` does.
         """
         table = {"all": profile} if np.ndim(profile) == 1 else profile
-        return self.replace(loads=self._scaled_loads(table), **series.attached_times(table))
+        factors = table if by == "bus" else table_by_bus(self.buses, table, by, megawatts=False)
+        return self.replace(loads=self._scaled_loads(factors), **series.attached_times(table))
 
     def _scaled_loads(self, profile: Any) -> pd.DataFrame:
         """``buses.load_mw`` times a table of multipliers, under that table's own index."""

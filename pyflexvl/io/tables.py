@@ -1,10 +1,14 @@
 """Users' tables, in CSV or xlsx: profiles, loads, links, candidates and forecast errors.
 
 Given the case, a reader also takes buses by name, and refuses unknown buses and periods by row
-and column. docs/inputs.md shows each layout.
+and column. docs/tables.md shows each layout.
 """
 
 from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -14,14 +18,40 @@ from pyflexvl.grid.case import Case
 from pyflexvl.grid.checks import choice
 from pyflexvl.grid.links import ENDS, Link
 from pyflexvl.io.files import FilePath, naming, reading
+from pyflexvl.io.load_changes import read_load_changes
+from pyflexvl.io.sheets.by_period import read_by_period
+from pyflexvl.io.sheets.nodes import read_by_node, read_square
 from pyflexvl.io.sheets.numbers import MW, PRICE, SHARE
+from pyflexvl.io.sheets.options import By, Choices, TableOptions
 from pyflexvl.io.sheets.records import read_records
-from pyflexvl.io.sheets.wide import read_by_node, read_by_period, read_square
 
 
-def read_profile(path: FilePath, case: Case | None = None) -> pd.DataFrame:
-    """Load multipliers for ``Case.with_profile``: a period column, then one a bus or ``all``.
+def read_profile(
+    path: FilePath, case: Case | None = None, **layout: Unpack[TableOptions]
+) -> pd.DataFrame:
+    """Read load multipliers, for ``Case.with_profile``.
 
+    Parameters
+    ----------
+    path : str or path
+        A CSV or xlsx file, with a time and a series for each bus. ``all`` serves the others.
+    case : Case, optional
+        With it, buses may stand by name, and unknown ones are refused.
+    **layout
+        As for ``read_loads``. The buses of an area or a zone each take its multiplier.
+
+    Returns
+    -------
+    DataFrame
+        Multipliers, with a row for each period and a column for each bus or ``all``.
+
+    Raises
+    ------
+    InputError
+        If a cell, a label or the layout cannot be read. The message names the place.
+
+    Examples
+    --------
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     file = pathlib.Path(folder, "profile.csv")
@@ -30,15 +60,62 @@ def read_profile(path: FilePath, case: Case | None = None) -> pd.DataFrame:
     [0.8, 1.0]
     """
     with reading(path) as notes:
-        profile = read_by_period(path, "bus", SHARE, case, notes)
+        profile = read_by_period(path, "bus", SHARE, case, Choices.of(layout), notes)
         if case is not None:
             case.with_profile(profile)
         return profile
 
 
-def read_loads(path: FilePath, case: Case | None = None) -> pd.DataFrame:
-    """Loads in MW for ``Case.with_loads``: a period column, then one a bus, or the total ``all``.
+def read_loads(
+    path: FilePath, case: Case | None = None, **layout: Unpack[TableOptions]
+) -> pd.DataFrame:
+    """Read loads, for ``Case.with_loads``. Each keyword is the flag of the same name.
 
+    Parameters
+    ----------
+    path : str or path
+        A CSV or xlsx table that is wide, long or has a day to a row, or a MATPOWER change table
+        (``.m``) of area loads. A lone column of values is the system's total.
+    case : Case, optional
+        With it, buses may stand by name, and unknown ones are refused. Areas and zones need it.
+    by : {"bus", "area", "zone", "total"}, optional
+        What the series are for; by default buses. An area's or a zone's MW are shared among its
+        buses by their load. With "total", the series are added up.
+    rename : mapping, optional
+        The bus, area or zone for which a label stands, as in ``{"COAST": 7, "WEST": [1, 3]}``.
+        Series renamed to the same one are added up.
+    time_column, value_column, key_column : str or list of str, optional
+        The columns that give the time, the values, and in a long table whose they are. In a name,
+        ``*`` is any text. Further key columns tell apart rows that are added up.
+    where : mapping, or list of str, optional
+        The rows to keep, as ``{"Zone": "WEST"}``, or as ``"Zone=WEST"`` and ``"Zone!=RTO"``.
+    sheet : str, optional
+        The workbook's sheet.
+    decimal : {"point", "comma"}, optional
+        The decimal mark, where the numbers leave it open.
+    dates : {"day-first", "month-first"}, optional
+        The order in dates such as 01/02/2024.
+    day_per_row : bool, default False
+        The columns are the hours of each row's day, though they could be buses.
+    hourly : bool, default False
+        Take each hour's mean.
+    fill_gaps : bool, default False
+        Draw straight lines across missing values and periods, with a warning that counts them.
+
+    Returns
+    -------
+    DataFrame
+        MW, with a row for each period from 0 and a column for each bus, or the total ``all``.
+        If the table has dates, ``Case.with_loads`` takes the periods' times from its ``attrs``.
+
+    Raises
+    ------
+    InputError
+        If a cell, a label or the layout cannot be read, or the columns leave a choice open. The
+        message lists them, and names the flag.
+
+    Examples
+    --------
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     file = pathlib.Path(folder, "loads.csv")
@@ -47,7 +124,10 @@ def read_loads(path: FilePath, case: Case | None = None) -> pd.DataFrame:
     [1.5]
     """
     with reading(path) as notes:
-        loads = read_by_period(path, "bus", MW, case, notes)
+        choices = Choices.of(layout)
+        if isinstance(path, str | os.PathLike) and os.fspath(path).lower().endswith(".m"):
+            return read_load_changes(path, case, choices, notes)
+        loads = read_by_period(path, "bus", MW, case, choices, notes)
         if "all" in loads.columns and loads.shape[1] > 1:
             raise InputError(
                 "In a table of MW, the column 'all' is the system's total and stands alone. "
@@ -59,12 +139,37 @@ def read_loads(path: FilePath, case: Case | None = None) -> pd.DataFrame:
 
 
 def read_generator_table(
-    path: FilePath, case: Case | None = None, *, field: str | None = None
+    path: FilePath,
+    case: Case | None = None,
+    *,
+    field: str | None = None,
+    **layout: Unpack[TableOptions],
 ) -> pd.DataFrame:
-    """A Case's ``capacity``, ``minimum`` or ``bids``: a period column, then one a generator.
+    """Read a Case's ``capacity``, ``minimum`` or ``bids``.
 
-    Name that ``field`` to have a unit that does not suit it refused.
+    Parameters
+    ----------
+    path : str or path
+        A CSV or xlsx file, with a time and a series for each generator.
+    case : Case, optional
+        With it, generators may stand by name, and unknown ones are refused.
+    field : {"capacity", "minimum", "bids"}, optional
+        Name it to have a unit that does not suit it refused.
+    **layout
+        As for ``read_loads``, but for ``by``.
 
+    Returns
+    -------
+    DataFrame
+        MW or prices per MWh, with a row for each period and a column for each generator.
+
+    Raises
+    ------
+    InputError
+        If the table cannot be read, or its horizon is not that of the case.
+
+    Examples
+    --------
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     file = pathlib.Path(folder, "wind.csv")
@@ -75,7 +180,9 @@ def read_generator_table(
     kinds = {"capacity": MW, "minimum": MW, "bids": PRICE}
     units = {**MW, **PRICE} if field is None else kinds[choice(field, "field", list(kinds))]
     with reading(path) as notes:
-        table = read_by_period(path, "generator", units, case, notes)
+        if layout.get("by") is not None:
+            raise InputError("The series of this table are for generators. Leave out by.")
+        table = read_by_period(path, "generator", units, case, Choices.of(layout), notes)
         if case is not None and len(table) != case.periods:
             raise InputError(
                 f"The table has {len(table)} periods and the loads have {case.periods}. "
@@ -85,10 +192,27 @@ def read_generator_table(
 
 
 def read_links(path: FilePath, case: Case | None = None) -> list[Link]:
-    """One-way links: from_bus, from_period, to_bus, to_period, capacity_mw and optionally cost.
+    """Read one-way links.
 
-    The period columns may be left out for a ``case`` with one period.
+    Parameters
+    ----------
+    path : str or path
+        A CSV or xlsx file with the columns from_bus, from_period, to_bus, to_period, capacity_mw
+        and optionally cost (per MWh). A case with one period needs no periods.
+    case : Case, optional
+        With it, buses may stand by name, and unknown ones are refused.
 
+    Returns
+    -------
+    list of Link
+
+    Raises
+    ------
+    InputError
+        If a cell, a label or the layout cannot be read. The message names the place.
+
+    Examples
+    --------
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     file = pathlib.Path(folder, "links.csv")
@@ -108,11 +232,28 @@ def read_links(path: FilePath, case: Case | None = None) -> list[Link]:
 
 
 def read_candidates(path: FilePath, case: Case | None = None) -> pd.DataFrame:
-    """Pairs for a sweep: from_bus, from_period, to_bus and to_period.
+    """Read pairs for a sweep. Other columns are ignored, so a sweep's own CSV serves.
 
-    The periods may be left out for a case with one. Other columns are ignored, so a sweep's own
-    CSV serves.
+    Parameters
+    ----------
+    path : str or path
+        A CSV or xlsx file with the columns from_bus, from_period, to_bus and to_period. A case
+        with one period needs no periods.
+    case : Case, optional
+        With it, buses may stand by name, and unknown ones are refused.
 
+    Returns
+    -------
+    DataFrame
+        A row for each pair.
+
+    Raises
+    ------
+    InputError
+        If a cell, a label or the layout cannot be read. The message names the place.
+
+    Examples
+    --------
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     file = pathlib.Path(folder, "pairs.csv")
@@ -136,11 +277,28 @@ def read_candidates(path: FilePath, case: Case | None = None) -> pd.DataFrame:
 
 
 def read_deviations(path: FilePath, case: Case | None = None) -> pd.DataFrame:
-    """How far loads may fall and rise: bus, optionally period, minus_mw and plus_mw.
+    """Read how far loads may fall and rise, for ``Box.from_table``.
 
-    Without a period column a row holds for every period, and the result has no such column.
-    A renewable generator stands as ``g7`` in place of a bus.
+    Parameters
+    ----------
+    path : str or path
+        A CSV or xlsx file with the columns bus, optionally period, minus_mw and plus_mw. A
+        renewable generator stands as ``g7`` in place of a bus.
+    case : Case, optional
+        With it, buses may stand by name, and unknown ones are refused.
 
+    Returns
+    -------
+    DataFrame
+        Those columns, in MW. Without a period column, a row holds for every period.
+
+    Raises
+    ------
+    InputError
+        If a cell, a label or the layout cannot be read. The message names the place.
+
+    Examples
+    --------
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     file = pathlib.Path(folder, "deviations.csv")
@@ -163,12 +321,40 @@ def read_deviations(path: FilePath, case: Case | None = None) -> pd.DataFrame:
         return table[nodes + sizes].reset_index(drop=True)
 
 
-def read_samples(path: FilePath, case: Case | None = None) -> pd.DataFrame:
-    """Observations in MW, one a row, under columns ``BUS`` or ``BUS@PERIOD``.
+def read_samples(
+    path: FilePath,
+    case: Case | None = None,
+    *,
+    by: By | None = None,
+    rename: Mapping[Any, Any] | None = None,
+) -> pd.DataFrame:
+    """Read observations of loads or of their forecast errors, one a row.
 
-    A leading column of labels or timestamps is skipped. The result's columns are (bus, period),
-    where a bare bus means period 0. A renewable generator stands as ``g7`` in place of a bus.
+    Parameters
+    ----------
+    path : str or path
+        A CSV or xlsx file with columns ``BUS`` or ``BUS@PERIOD``, where a bare bus means period
+        0 and ``g7`` a renewable generator. Columns of labels or times are skipped.
+    case : Case, optional
+        With it, buses may stand by name, and unknown ones are refused.
+    by : {"bus", "area", "zone"}, optional
+        With "area" or "zone", the labels are those of the case's regions. Each one's MW are
+        shared among its buses as their nominal load is in that period.
+    rename : mapping, optional
+        The bus, area or zone for which a label stands, as in ``read_loads``.
 
+    Returns
+    -------
+    DataFrame
+        MW, under the columns (bus, period).
+
+    Raises
+    ------
+    InputError
+        If a cell, a label or the layout cannot be read. The message names the place.
+
+    Examples
+    --------
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     file = pathlib.Path(folder, "errors.csv")
@@ -177,12 +363,42 @@ def read_samples(path: FilePath, case: Case | None = None) -> pd.DataFrame:
     {(3, 0): [-2.5], (3, 1): [4.0]}
     """
     with reading(path) as notes:
-        return read_by_node(path, case, notes)
+        return read_by_node(path, case, Choices.of({"by": by, "rename": rename}), notes)
 
 
-def read_covariance(path: FilePath, case: Case | None = None) -> pd.DataFrame:
-    """A symmetric table in MW², with the same ``BUS`` or ``BUS@PERIOD`` labels on both axes.
+def read_covariance(
+    path: FilePath,
+    case: Case | None = None,
+    *,
+    by: By | None = None,
+    rename: Mapping[Any, Any] | None = None,
+) -> pd.DataFrame:
+    """Read a covariance of forecast errors, for ``Ellipsoid``.
 
+    Parameters
+    ----------
+    path : str or path
+        A CSV or xlsx file with the same ``BUS`` or ``BUS@PERIOD`` labels on both axes.
+    case : Case, optional
+        With it, buses may stand by name, and unknown ones are refused.
+    by : {"bus", "area", "zone"}, optional
+        With "area" or "zone", the labels are those of the case's regions. Each one's MW are
+        shared among its buses as their nominal load is in that period.
+    rename : mapping, optional
+        The bus, area or zone for which a label stands, as in ``read_loads``.
+
+    Returns
+    -------
+    DataFrame
+        MW², with (bus, period) on both axes.
+
+    Raises
+    ------
+    InputError
+        If a cell or a label cannot be read, or the table is not symmetric.
+
+    Examples
+    --------
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     file = pathlib.Path(folder, "covariance.csv")
@@ -191,4 +407,4 @@ def read_covariance(path: FilePath, case: Case | None = None) -> pd.DataFrame:
     [[4.0, 1.0], [1.0, 9.0]]
     """
     with reading(path) as notes:
-        return read_square(path, case, notes)
+        return read_square(path, case, Choices.of({"by": by, "rename": rename}), notes)

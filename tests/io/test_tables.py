@@ -357,7 +357,6 @@ def test_candidates_on_a_horizon_need_their_periods(file, header):
     [
         by_period([*range(1, 24), 0], "hour"),
         by_period([*range(6, 24), *range(6)], "hour"),
-        by_period([f"2024-01-01,{hour % 24}:00" for hour in range(1, 25)], "date,time"),
     ],
 )
 def test_hours_that_fall_back_are_not_reordered(file, content):

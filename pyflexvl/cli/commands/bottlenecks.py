@@ -46,7 +46,11 @@ def bottlenecks(
     whole(levels, "--levels", minimum=1)
     elements = [_element(text) for text in element] or None
     grid, options = model.load(case)
-    given: dict[str, Any] = {"uncertainty": uncertainty.load(grid), "engine": engine, **options}
+    given: dict[str, Any] = {
+        "uncertainty": uncertainty.load(grid, model),
+        "engine": engine,
+        **options,
+    }
     with progress_bar("elements") as progress:
         gains = fx.capacity_gains(
             grid, mw, elements=elements, time_limit=time_limit, progress=progress, **given

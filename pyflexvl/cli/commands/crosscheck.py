@@ -27,7 +27,7 @@ def crosscheck(
 
     grid, options = model.load(case, costs=True)
     table = fx.crosscheck(
-        grid, uncertainty=uncertainty.load(grid), time_limit=time_limit, **options
+        grid, uncertainty=uncertainty.load(grid, model), time_limit=time_limit, **options
     )
     agree, convention = bool(table["agrees"].all()), options["convention"] or grid.convention
     for reason in table["note"][table["note"] != ""].unique():

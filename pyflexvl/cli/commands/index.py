@@ -47,7 +47,7 @@ def index(
     check_solving(method, time_limit)
     figures.check()
     grid, options = model.load(case)
-    chosen = uncertainty.load(grid)
+    chosen = uncertainty.load(grid, model)
 
     def solve(by: str) -> IndexResult:
         left = None if time_limit is None else max(started + time_limit - time.monotonic(), 1e-3)

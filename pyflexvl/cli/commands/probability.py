@@ -37,7 +37,7 @@ def probability(
 ) -> None:
     """The probability that a dispatch exists, under Gaussian errors or given samples."""
     grid, options = model.load(case)
-    points = _points(grid, samples, replay, uncertainty)
+    points = _points(grid, samples, replay, uncertainty, model)
     result = fx.stochastic_index(
         grid, seed=seed, confidence=confidence, engine=engine, **points, **options
     )
@@ -49,7 +49,9 @@ def probability(
     say(str(result))
 
 
-def _points(case: Case, samples: str | None, replay: bool, flags: SetFlags) -> dict[str, Any]:
+def _points(
+    case: Case, samples: str | None, replay: bool, flags: SetFlags, model: ModelFlags
+) -> dict[str, Any]:
     """The keywords that say where the samples come from."""
     if replay:
         if not flags.errors or samples is not None or flags != SetFlags(errors=flags.errors):
@@ -57,7 +59,7 @@ def _points(case: Case, samples: str | None, replay: bool, flags: SetFlags) -> d
                 "--replay tests the rows of --errors FILE. Give that, with no --samples and no "
                 "other uncertainty option."
             )
-        return {"errors": fx.read_samples(flags.errors, case)}
+        return {"errors": fx.read_samples(flags.errors, case, **model.labels())}
     try:
         count = None if samples is None else float(samples)
     except ValueError:
@@ -65,10 +67,10 @@ def _points(case: Case, samples: str | None, replay: bool, flags: SetFlags) -> d
             raise InputError(
                 f"--samples {samples} gives the loads itself. Leave out the uncertainty options."
             ) from None
-        return {"samples": fx.read_samples(Path(str(samples)), case)}
+        return {"samples": fx.read_samples(Path(str(samples)), case, **model.labels())}
     if flags.deviations or (flags.set or "ellipsoid").strip().lower() != "ellipsoid":
         raise InputError(
             "A box or a norm ball describes no distribution. Give --deviation, --covariance or "
             "--errors for a Gaussian, or --samples FILE."
         )
-    return {"samples": count, "uncertainty": replace(flags, set="ellipsoid").load(case)}
+    return {"samples": count, "uncertainty": replace(flags, set="ellipsoid").load(case, model)}

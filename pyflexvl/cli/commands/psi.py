@@ -36,7 +36,7 @@ def psi(
     grid, options = model.load(case)
     point = None if scale is None else grid.loads * number(scale, "--scale")
     if at:
-        point = grid.with_loads(fx.read_loads(at, grid)).loads
+        point = grid.with_loads(fx.read_loads(at, grid, **model.layout())).loads
         if len(point) != grid.periods:
             raise InputError(
                 f"{at} has {len(point)} periods and the case has {grid.periods}. "

@@ -47,7 +47,7 @@ def site(
             k,
             target=target,
             share=model.share,
-            uncertainty=uncertainty.load(grid),
+            uncertainty=uncertainty.load(grid, model),
             time_limit=time_limit,
             **options,
         )

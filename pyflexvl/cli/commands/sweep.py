@@ -98,7 +98,7 @@ def sweep(
                 grid,
                 candidates,
                 share=model.share,
-                uncertainty=uncertainty.load(grid),
+                uncertainty=uncertainty.load(grid, model),
                 top=top,
                 jobs=jobs,
                 scheduler=scheduler,

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from difflib import get_close_matches
 
 from pyflexvl.errors import InputError
 from pyflexvl.grid.case import Case
 from pyflexvl.io.files import Notes, quoted
-from pyflexvl.io.sheets.cells import Cell, Sheet, text
 from pyflexvl.io.sheets.numbers import split_unit
+from pyflexvl.io.sheets.sheet import Cell, Sheet, text
 
 _PREFIXES = {"bus": "bus|node|load|b", "generator": "generator|gen|unit|g"}
 _WHOLE = r"\+?(\d{1,18})(?:[.,]0{1,2})?"
+_COMMENTS = ("comment", "comments", "description", "note", "notes", "remark", "remarks")
 _EXPONENT = re.compile(r"\d(?:\.\d+)?e\+\d\d?", re.IGNORECASE)
 
 
@@ -24,11 +25,36 @@ def key(label: str) -> str:
     >>> key(" From Bus "), key("Capacity (MW)")
     ('frombus', 'capacity')
     """
-    return re.sub(r"[\W_]", "", _folded(split_unit(label)[0]))
+    return re.sub(r"[\W_]", "", folded(split_unit(label)[0]))
 
 
-def _folded(label: str) -> str:
+def folded(label: str) -> str:
+    """A label in one case and with single spaces."""
     return " ".join(unicodedata.normalize("NFKC", label).casefold().split())
+
+
+def is_comment(label: str) -> bool:
+    """Whether a column of this name holds remarks."""
+    return key(label) in _COMMENTS
+
+
+def is_unnamed(label: str) -> bool:
+    """Whether this is the header of an index, as pandas and R save one."""
+    return key(label) in ("", "unnamed0", "index")
+
+
+def refuse_repeats(
+    meanings: Sequence[Hashable], labels: Sequence[str], kind: str, what: str
+) -> None:
+    """Refuse two labels, of rows or columns as ``kind`` says, that mean the same ``what``."""
+    seen: dict[Hashable, str] = {}
+    for meaning, label in zip(meanings, labels, strict=True):
+        if meaning in seen:
+            raise InputError(
+                f"The {kind} {quoted(seen[meaning])} and {quoted(label)} are for the same {what}. "
+                "Keep one."
+            )
+        seen[meaning] = label
 
 
 def whole_number(cell: Cell) -> int | None:
@@ -83,21 +109,32 @@ class Elements:
             table = case.buses if element == "bus" else case.generators
             self._numbers = set(table.index)
             for number, name in table["name"][table["name"] != ""].items():
-                for spelling in {name, _folded(name)}:
+                for spelling in {name, folded(name)}:
                     self._names.setdefault(spelling, []).append(number)
+
+    def names(self) -> list[str]:
+        """The elements' names, as the case spells them and folded."""
+        return list(self._names)
 
     def is_name(self, label: str) -> bool:
         """Whether the case has an element of this name."""
-        return _folded(label) in self._names
+        return folded(label) in self._names
 
     def recognises(self, label: str) -> bool:
         """Whether ``label`` has the look of an element, known or not."""
-        return self.is_name(label) or bool(self._pattern.fullmatch(_folded(split_unit(label)[0])))
+        return self.is_name(label) or bool(self._pattern.fullmatch(folded(split_unit(label)[0])))
+
+    def has(self, label: str) -> bool:
+        """Whether ``label`` means an element of the case, or could without a case."""
+        match = self._pattern.fullmatch(folded(without_exponent(label)))
+        if match is None or self.is_name(label):
+            return self.is_name(label)
+        return self._case is None or int(match[1]) in self._numbers
 
     def number(self, label: str, place: str) -> int:
         """The element that ``label`` means, or an error about ``place``."""
         element = self.element
-        named = self._names.get(label) or self._names.get(_folded(label), [])
+        named = self._names.get(label) or self._names.get(folded(label), [])
         if named and whole_number(label) is None:
             if len(named) > 1:
                 raise InputError(
@@ -105,7 +142,7 @@ class Elements:
                     f"{element} {named[1]}. Give the number."
                 )
             return named[0]
-        match = self._pattern.fullmatch(_folded(without_exponent(label)))
+        match = self._pattern.fullmatch(folded(without_exponent(label)))
         if match is None:
             problem = f"holds {quoted(label)}, which is no known {element}" if label else "is empty"
             known = "" if self._case else ", or pass the case to use its names"
@@ -133,15 +170,16 @@ class Uncertain(Elements):
         super().__init__("bus", case, notes)
         self._generators = Elements("generator", case, notes)
 
-    def _is_generator(self, label: str) -> bool:
+    def is_generator(self, label: str) -> bool:
+        """Whether ``label`` has the look of a generator, and not of a bus."""
         return not super().recognises(label) and self._generators.recognises(label)
 
     def recognises(self, label: str) -> bool:
         """Whether ``label`` has the look of a bus or a generator."""
-        return super().recognises(label) or self._is_generator(label)
+        return super().recognises(label) or self.is_generator(label)
 
     def find(self, label: str, place: str) -> int | str:
         """A bus's number, or "g" and a generator's."""
-        if self._is_generator(label):
+        if self.is_generator(label):
             return f"g{self._generators.number(label, place)}"
         return self.number(label, place)

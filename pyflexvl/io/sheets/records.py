@@ -15,7 +15,7 @@ from pyflexvl.io.files import FilePath, Notes, quoted
 from pyflexvl.io.sheets.cells import Layout, Sheet, read_sheet, text
 from pyflexvl.io.sheets.labels import Elements, Uncertain, find_columns, key, whole_number
 from pyflexvl.io.sheets.numbers import MW, PRICE, read_numbers, split_unit
-from pyflexvl.io.sheets.periods import names_period
+from pyflexvl.io.sheets.times.columns import names_period
 
 
 def read_records(
@@ -57,7 +57,7 @@ def read_records(
         stated = [split_unit(sheet.header[at])[1] for at in amounts.values()]
         values = read_numbers(sheet, list(amounts.values()), units, stated)
         columns |= dict(zip(amounts, values.T, strict=True))
-    return pd.DataFrame(columns, index=sheet.numbers)
+    return pd.DataFrame(columns, index=sheet.numbers.tolist())
 
 
 def _labelled(sheet: Sheet, column: int, find: Callable[[str, str], int | str]) -> list[int | str]:

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import replace
-from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -43,13 +41,12 @@ class Table:
 
     def keep(self, wanted: Sequence[bool]) -> None:
         """Drop all rows but these."""
-        rows, numbers = (list(compress(x, wanted)) for x in (self._sheet.rows, self._sheet.numbers))
-        self._sheet = replace(self._sheet, rows=rows, numbers=numbers)
+        self._sheet = self._sheet.take(np.array(wanted, dtype=bool))
 
     def texts(self, column: str, default: str | None = None) -> list[str]:
         """A column as text."""
         if default is not None and not self.has(column):
-            return [default] * len(self._sheet.rows)
+            return [default] * len(self._sheet)
         return [text(cell) for cell in self._sheet.column(self._place(column))]
 
     def labels(self, column: str) -> list[str]:
@@ -72,7 +69,7 @@ class Table:
     def matrix(self, columns: Sequence[str]) -> NDArray[np.float64]:
         """Several columns of numbers, none of them empty."""
         places, count = [self._place(column) for column in columns], len(columns)
-        if not self._sheet.rows:
+        if not len(self._sheet):
             return np.zeros((0, count))
         with naming(self.name):
             return read_numbers(self._sheet, places, [{"": 1.0}] * count, [""] * count)

@@ -1,0 +1,1 @@
+"""From the labels of time in a table to its periods, in order."""
