@@ -63,6 +63,9 @@ def element_table(table: Any, element: str, columns: Mapping[str, Any]) -> pd.Da
         frame.index = pd.RangeIndex(1, len(frame) + 1)
     if not pd.api.types.is_integer_dtype(frame.index):
         frame.index = pd.Index([whole(label, f"A {element} number") for label in frame.index])
+    refuse(
+        abs(frame.index) >= 2**63, frame, element, "the number is too large. Give a smaller one."
+    )
     frame.index = pd.Index(frame.index, dtype="int64", name=element)
     refuse(frame.index.duplicated(), frame, element, "listed twice. Give each its own number.")
     unknown = [name for name in frame.columns if name not in columns]

@@ -80,6 +80,7 @@ def test_what_is_left_out(load):
 @pytest.mark.parametrize(
     ("element", "message"),
     [
+        ({"bus": "Town", "p_load": series(None)}, "p_load is missing"),
         ({"bus": "East"}, "bus 'East' is not listed"),
         ({"bus": "Town", "p_load": series(1, 2)}, "p_load is no list of 1 values"),
         ({"bus": "Town", "in_service": series(True)}, "in_service varies"),

@@ -130,6 +130,7 @@ def test_powermodels_storage(tmp_path):
         ("a.json", "// note\n{}", "not a sound JSON file.*line 1"),
         ("a.json", "[]", "not an object"),
         ("a.txt", "hello", "cannot be read as a case"),
+        ("a.json", json.dumps(EARLY).replace("0.6", "NaN"), "pd is missing"),
         ("a.PWB", "x", "can be misread.*RAW or MATPOWER"),
         ("a.h5", "x", "export_to_netcdf"),
         ("a.py", "ppc = {}", "never run"),

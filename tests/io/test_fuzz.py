@@ -66,7 +66,7 @@ def test_damaged_files(tmp_path, name):
     (tmp_path / "grid.raw").write_text(GRID)
     grid, path, rng = fx.load_case(tmp_path / "grid.raw"), tmp_path / name, random.Random(name)
     outcomes = set()
-    for _ in range(int(os.environ.get("PYFLEXVL_SEEDS", 10)) * 5):
+    for _ in range(int(os.environ.get("PYFLEXVL_SEEDS", "12")) * 4):
         path.write_bytes(damaged((CASES | LISTS)[name], rng))
         with warnings.catch_warnings(action="ignore", category=fx.DataWarning):
             try:
@@ -76,3 +76,9 @@ def test_damaged_files(tmp_path, name):
             except fx.InputError:
                 outcomes.add(fx.InputError)
     assert outcomes == {fx.InputError, fx.Case if name in CASES else list}
+
+
+def test_a_bus_number_past_any_integer(tmp_path):
+    (tmp_path / "case.m").write_text(SCRIPT.replace("bus = [1 3", "bus = [1e30 3"))
+    with pytest.raises(fx.InputError, match="too large"):
+        fx.load_case(tmp_path / "case.m")

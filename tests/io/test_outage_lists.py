@@ -69,7 +69,8 @@ def read(tmp_path, case):
         ("bus1,bus2\n1,3", [(3,)]),
         ("bus0,bus1\nNORTH,SOUTH", [(3,)]),
         ("from_bus,to_bus,third_bus\n4,3,2\n3,4,0", [(6, 7), (5,)]),
-        ("outage,line\ntower,1\nother,3\ntower,2\n,5\n,3", [(1, 2), (3,), (5,), (3,)]),
+        ("outage,line\ntower,1\nother,3\ntower,2", [(1, 2), (3,)]),
+        ("from_bus,to_bus,circuit\n1.0,2.0,1.0", [(2,)]),
         ("name,line\ntower,1\ntower,2\nBANK,6\nBANK,7", [(1, 2), (6,), (7,)]),
         ("line1,line2\n1,2\n3,", [(1, 2), (3,)]),
         ("outage,line,generator\na,1,\na,,1\nb,3,", ["a generator", (3,)]),
@@ -79,6 +80,17 @@ def read(tmp_path, case):
 )
 def test_tables(read, content, expected):
     assert read("list.csv", content) == expected
+
+
+@pytest.mark.parametrize("spelling", ["CAFÉ", "Cafe\u0301", "Café."])
+def test_a_name_typed_another_way_is_the_same_outage(read, spelling):
+    with pytest.warns(fx.DataWarning, match="is taken as the outage 'Café'"):
+        assert read("list.csv", f"outage,line\nCafé,1\n{spelling},2") == [(1, 2)]
+
+
+def test_rows_without_a_name_stand_alone(read):
+    with pytest.warns(fx.DataWarning, match="an outage of its own"):
+        assert read("list.csv", "outage,line\ntower,1\n,2\n,3") == [(1,), (2,), (3,)]
 
 
 def test_a_workbook(tmp_path, case):

@@ -126,6 +126,11 @@ def test_iidm_coordinates(load):
     assert case.buses[["x", "y"]].to_numpy().tolist() == [[2.25, 48.5]] * 4
 
 
+def test_iidm_in_utf_16(tmp_path):
+    (tmp_path / "a.xiidm").write_text(iidm().replace("UTF-8", "UTF-16"), "utf-16")
+    assert fx.load_case(tmp_path / "a.xiidm").buses["load_mw"].sum() == 80
+
+
 UCTE = """##C 2007.05.01
 ##N
 ##ZFR

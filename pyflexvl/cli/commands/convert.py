@@ -16,5 +16,8 @@ def convert(
     case: CaseName, /, *, out: Annotated[Path, Parameter(help="The .json file to write.")]
 ) -> None:
     """Write a case as pyflexvl's JSON, which Julia's read_case opens."""
+    from pyflexvl.cli.summary import case_summary
+
     grid = fx.convert(case, out)
-    say(f"{grid.name}: {len(grid.buses):,} buses and {len(grid.lines):,} lines written to {out}")
+    say(case_summary(grid, grid.periods))
+    say(f"Written to {out}")

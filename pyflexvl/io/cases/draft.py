@@ -183,6 +183,10 @@ class Fields:
         """A field of any type."""
         return self._values.get(key, default)
 
+    def amount(self, key: str) -> float:
+        """A figure that is 0 if the field is absent. A null or NaN is refused."""
+        return self.number(key) if self.has(key) else 0.0
+
     def number(self, key: str, default: float | None = None) -> float:
         """A field that has to be a number, and present unless it has a default."""
         try:

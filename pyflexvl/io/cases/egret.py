@@ -58,7 +58,7 @@ class _Reader:
             place = {"x": bus.get("longitude"), "y": bus.get("latitude")}
             self._draft.add_bus(self._numbers[key], on=on, **labels, **place)
         for shunt in filter(_is_on, self._elements("shunt").values()):
-            self._draft.add_demand(self._bus(shunt), "shunt_mw", shunt.number("gs", 0))
+            self._draft.add_demand(self._bus(shunt), "shunt_mw", shunt.amount("gs"))
         series = {"loads": self._loads(), **self._add_generators(), **self._add_branches()}
         self._draft.dc_lines += map(self._dc_line, self._elements("dc_branch").values())
         self._note_left_out()
@@ -72,7 +72,7 @@ class _Reader:
         return {key: Fields(f"{kind} {quoted(key)}", table[key]) for key in keys}
 
     def _bus(self, element: Fields, end: str = "bus") -> int:
-        key = str(element.get(end))
+        key = str(element.get(end, ""))
         if key not in self._numbers:
             raise InputError(f"{element.label}: {end} {quoted(key)} is not listed. Add it.")
         return self._numbers[key]
@@ -92,7 +92,7 @@ class _Reader:
     def _loads(self) -> pd.DataFrame:
         loads = {bus: np.zeros(self._periods) for bus in self._draft.buses}
         for load in filter(_is_on, self._elements("load").values()):
-            loads[self._bus(load)] += self._over_time(load, "p_load", 0)
+            loads[self._bus(load)] += self._over_time(load, "p_load") if load.has("p_load") else 0
         for bus, mw in loads.items():
             self._draft.add_demand(bus, "load_mw", mw.mean())
         return pd.DataFrame({bus: mw for bus, mw in loads.items() if self._draft.bus(bus)["on"]})
@@ -133,9 +133,11 @@ class _Reader:
             return {"cost": (0.0, float(curve)) if curve else (), "cost_points": ()}
         values = curve["values"]
         if isinstance(values, list):
-            points = [figure for mw, total in values for figure in (mw, total * price + fixed)]
+            points = [
+                figure for mw, total in values for figure in (mw, float(total) * price + fixed)
+            ]
             return cost_curve(1, len(values), points, number)
-        terms = {int(power): price * term for power, term in values.items()}
+        terms = {int(power): price * float(term) for power, term in values.items()}
         terms[0] = terms.get(0, 0.0) + fixed
         if not 0 <= min(terms) <= max(terms) < 10:
             raise InputError(f"{unit.label}: its cost has powers outside 0 to 9. Correct them.")

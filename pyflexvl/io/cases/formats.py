@@ -82,7 +82,7 @@ def read_case(path: Path, notes: Notes) -> Case:
     # JIIDM repeats keys within an object, which no other JSON case may.
     if suffix == ".jiidm" or _JIIDM.match(text):
         return _from_powerio(path, text.encode(), notes)
-    if suffix == ".json" or text.lstrip().startswith("{"):
+    if suffix in (".json", ".rawx") or text.lstrip().startswith("{"):
         return _from_json(path, text, notes)
     if suffix == ".raw" or _RAW.match(text):
         with _refusing_damage("PSS/E"):
@@ -90,7 +90,10 @@ def read_case(path: Path, notes: Notes) -> Case:
     if suffix == ".m" or _MATPOWER.search(text):
         script = read_script(text)
         return case_from_matrices(find_case(script.variables, script.outputs), path.stem, notes)
-    return _from_powerio(path, data if "<?xml" in text[:9] else text.encode(), notes)
+    # XML states its own code page, which powerio honours unless it is UTF-16 or UTF-32.
+    if text.startswith("<?xml"):
+        return _from_powerio(path, text.partition("?>")[2].encode() if 0 in data else data, notes)
+    return _from_powerio(path, text.encode(), notes)
 
 
 def _from_folder(path: Path, notes: Notes) -> Case:

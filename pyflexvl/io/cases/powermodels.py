@@ -113,7 +113,7 @@ def _add_buses(draft: Draft, document: dict[str, Any], mw: float) -> None:
                 draft.add_demand(item.number(f"{kind}_bus"), f"{kind}_mw", item.number(figure) * mw)
         # Early versions had no such tables, and kept these figures on the bus.
         covered = {item.get(f"{kind}_bus") for item in items}
-        own = [b for b in buses if b.number(figure, 0) and b.number("bus_i") not in covered]
+        own = [b for b in buses if b.amount(figure) and b.number("bus_i") not in covered]
         if items:
             leave_out(draft.notes, f"{figure} on buses, beside the table {kind}", len(own))
             continue

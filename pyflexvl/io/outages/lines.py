@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import product
@@ -36,12 +37,12 @@ class Lines:
         for table in (case.lines, case.open_lines.drop(case.lines.index, errors="ignore")):
             columns = table[["from_bus", "to_bus", "circuit", "name"]]
             for number, start, end, circuit, name in columns.itertuples():
-                self._lines[number] = _Line(start, end, _folded(circuit), table is case.lines)
-                self._named[_folded(name)].append(number)
+                self._lines[number] = _Line(start, end, folded(circuit), table is case.lines)
+                self._named[folded(name)].append(number)
                 for bus in {start, end}:
                     self._at[bus].append(number)
         for bus, name in case.buses["name"].items():
-            self._buses[_folded(name)].append(bus)
+            self._buses[folded(name)].append(bus)
         used = case.loads.any() | (case.buses["shunt_mw"] != 0)
         self._injecting = {*case.buses.index[used], *case.generators["bus"], *case.storage["bus"]}
         self._injecting |= {*case.dc_lines["from_bus"], *case.dc_lines["to_bus"]}
@@ -71,11 +72,11 @@ class Lines:
 
     def is_name(self, label: str) -> bool:
         """Whether some line has this name."""
-        return bool(label) and _folded(label) in self._named
+        return bool(label) and folded(label) in self._named
 
     def has_name(self, line: int, label: str) -> bool:
         """Whether ``label`` is the name of this line."""
-        return line in self._named.get(_folded(label), ())
+        return line in self._named.get(folded(label), ())
 
     def named(self, name: str) -> list[int]:
         """The line of this name, or the windings of the three-winding transformer."""
@@ -84,7 +85,7 @@ class Lines:
                 f"Case {self.case.name} has no line named {quoted(name)}. Give a line's number, "
                 "name or ends."
             )
-        found = self._named[_folded(name)]
+        found = self._named[folded(name)]
         if len(found) == 1:
             return found
         for star in self._lines[found[0]][:2]:
@@ -125,7 +126,7 @@ class Lines:
         if number is not None:
             return [number]
         shortened = _WITH_VOLTAGE.fullmatch(label)
-        for name in map(_folded, (label, shortened[1] if shortened else "")):
+        for name in map(folded, (label, shortened[1] if shortened else "")):
             if name and name in self._buses:
                 return self._buses[name]
         problem = f"has no bus named {quoted(label)}" if label else "needs both ends of a line"
@@ -142,7 +143,7 @@ class Lines:
                 f"Case {self.case.name} has no {what}. Correct the buses, or remove the outage."
             )
         ids = [self._lines[line].circuit for line in found]
-        wanted = _folded(circuit) or (default if default in ids else "")
+        wanted = folded(circuit).removesuffix(".0") or (default if default in ids else "")
         if not wanted:
             fitting = [line for line in found if self._lines[line].on] or found[:1]
         elif any(ids):
@@ -185,5 +186,7 @@ class Lines:
         return bus in self._injecting or sum(self._lines[line].on for line in self._at[bus]) > 1
 
 
-def _folded(label: str) -> str:
-    return " ".join(label.strip("'\" ").casefold().split())
+def folded(label: str) -> str:
+    """A name without what typing changes: letter case, spacing, quotes and a final full stop."""
+    plain = " ".join(unicodedata.normalize("NFKC", label).casefold().split())
+    return plain.strip("'\" ").removesuffix(".")

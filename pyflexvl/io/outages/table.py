@@ -10,7 +10,7 @@ from pyflexvl.errors import InputError, listing
 from pyflexvl.grid.limits import check_candidates
 from pyflexvl.grid.outages import Outage
 from pyflexvl.io.files import FilePath, naming, quoted
-from pyflexvl.io.outages.lines import Lines
+from pyflexvl.io.outages.lines import Lines, folded
 from pyflexvl.io.sheets.cells import Layout, read_sheet, text
 from pyflexvl.io.sheets.labels import key, whole_number
 
@@ -74,9 +74,18 @@ def outages_from_table(path: FilePath, lines: Lines) -> list[Outage]:
             if not lost and not others:
                 raise InputError("It names no line. Give a line's number, name or ends.")
         name = _name(elements[0], lost, lines)
-        group = groups.setdefault(name or number, _Group(name, f"row {number}"))
+        group = groups.setdefault(folded(name) or number, _Group(name, f"row {number}"))
+        if name != group.name:
+            lines.notes.remarks.append(
+                f"{quoted(name)} is taken as the outage {quoted(group.name)}."
+            )
         group.lost += lost
         group.others += others
+    if "outage" in places[""] and len({bool(group.name) for group in groups.values()}) == 2:
+        lines.notes.remarks.append(
+            "A row that names no outage is an outage of its own. To join it to the row above, "
+            "repeat that name."
+        )
     return [lines.outage(g.lost, g.name, g.others, g.place) for g in groups.values()]
 
 
