@@ -28,10 +28,16 @@ from .io.library import list_cases as list_cases
 from .io.library import load_case as load_case
 from .io.outages.read import read_outages as read_outages
 from .io.results.clearing import Clearing as Clearing
+from .io.results.connection import Connection as Connection
 from .io.results.index import IndexResult as IndexResult
 from .io.results.read import read_result as read_result
 from .io.results.sweeps import read_sweep as read_sweep
 from .io.results.sweeps import write_sweep as write_sweep
+from .io.results.year import Headroom as Headroom
+from .io.results.year import read_headroom as read_headroom
+from .io.results.year import read_schedule as read_schedule
+from .io.results.year import write_headroom as write_headroom
+from .io.results.year import write_schedule as write_schedule
 from .io.tables import read_candidates as read_candidates
 from .io.tables import read_covariance as read_covariance
 from .io.tables import read_deviations as read_deviations
@@ -55,5 +61,7 @@ from .studies.siting import site as site
 from .studies.stochastic import StochasticResult as StochasticResult
 from .studies.stochastic import stochastic_index as stochastic_index
 from .studies.sweep import sweep as sweep
+from .studies.year.connect import connect as connect
+from .studies.year.headroom import headroom as headroom
 
 __version__: str

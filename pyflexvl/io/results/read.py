@@ -12,13 +12,14 @@ from typing import Any
 from pyflexvl.errors import InputError
 from pyflexvl.io.results.clearing import Clearing
 from pyflexvl.io.results.codec import decode_proof, decode_table
+from pyflexvl.io.results.connection import Connection
 from pyflexvl.io.results.index import IndexResult
 from pyflexvl.io.results.stored import FORMAT_VERSION, check_format_version
 
-_FORMATS: dict[str, Any] = {kind.FORMAT: kind for kind in (IndexResult, Clearing)}
+_FORMATS: dict[str, Any] = {kind.FORMAT: kind for kind in (IndexResult, Clearing, Connection)}
 
 
-def read_result(source: str | PathLike[str]) -> IndexResult | Clearing:
+def read_result(source: str | PathLike[str]) -> IndexResult | Clearing | Connection:
     """Load what ``to_json()``, ``index --json`` or ``clear --json`` wrote: a path, or the text.
 
     >>> import pyflexvl as fx
