@@ -14,6 +14,14 @@ def quietly(source):
         return fx.load_case(source)
 
 
+def with_warnings(source, category=fx.DataWarning):
+    """The case, and the text of its warnings of a category."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", fx.DataWarning)
+        case = fx.load_case(source)
+    return case, " ".join(str(w.message) for w in caught if issubclass(w.category, category))
+
+
 def shipped(package, path):
     spec = find_spec(package)
     if spec is None:

@@ -1,5 +1,8 @@
 """The largest inputs that pyflexvl takes. Each stands well above real use."""
 
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
 from pyflexvl.errors import InputError
 
 MAX_FILE_BYTES = 500_000_000
@@ -10,6 +13,8 @@ MAX_PERIODS = 2_500_000
 MAX_MARKET_BUS_PERIODS = 5_000_000
 """One linear system holds several rows for each, at some hundred bytes a row."""
 MAX_CANDIDATES = 5_000_000
+NO_LIMIT = 1e8
+"""Ten times the world's generating capacity in MW. Programs write 1e9 or so for "no limit"."""
 
 
 def check_size(buses: int, periods: int) -> None:
@@ -42,3 +47,8 @@ def check_candidates(count: int) -> None:
             f"{count:,} candidate pairs is past the limit of {MAX_CANDIDATES:,}. "
             "Name the buses to pair (buses=, or --buses)."
         )
+
+
+def as_limit(upper: ArrayLike) -> NDArray[np.float64]:
+    """Upper limits in MW or MWh, infinite where they only stand for "none"."""
+    return np.where(np.greater_equal(upper, NO_LIMIT), np.inf, upper)

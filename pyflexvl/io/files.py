@@ -7,12 +7,12 @@ import io
 import os
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pyflexvl.errors import CostWarning, DataWarning, InputError
+from pyflexvl.errors import CostWarning, DataWarning, InputError, listing
 from pyflexvl.grid import limits
 
 FilePath = str | os.PathLike[str]
@@ -125,3 +125,8 @@ def quoted(value: object) -> str:
     """A value from a file, short and with control characters escaped, for a message."""
     text = str(value)
     return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def quoted_all(values: Sequence[object]) -> str:
+    """Several values from a file, for a message. Only a very long list is cut short."""
+    return listing([quoted(value) for value in dict.fromkeys(values)], most=40)

@@ -1,1 +1,1 @@
-"""pandapower's JSON, read as its DC optimal power flow reads a network."""
+"""pandapower networks, from JSON or in memory, read as ``rundcopp`` reads them."""

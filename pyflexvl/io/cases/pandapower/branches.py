@@ -8,10 +8,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from pyflexvl.errors import InputError
-from pyflexvl.io.cases.draft import Draft, Fields, star
-
-Tables = dict[str, dict[Any, Fields]]
-"""Each table's rows, by index."""
+from pyflexvl.grid.limits import as_limit
+from pyflexvl.io.cases.draft import Draft, Fields, star, without_noise
+from pyflexvl.io.cases.pandapower.tables import Tables, characteristic, in_service
 
 _NO_RATING = 99999  # What pandapower's converters write for a branch without a limit.
 _SIDES = ("hv", "mv", "lv")
@@ -19,7 +18,10 @@ _SIDES = ("hv", "mv", "lv")
 
 @dataclass(frozen=True)
 class _Transformer:
-    """Two windings. ``impedance`` and the magnetising ``admittance`` are on its own ``mva``."""
+    """Two windings. ``impedance`` and the magnetising ``admittance`` are on its own ``mva``.
+
+    ``high_share`` holds the shares of the resistance and of the reactance on the high side.
+    """
 
     buses: tuple[float, float]
     kv: tuple[float, float]
@@ -28,6 +30,7 @@ class _Transformer:
     admittance: complex
     shift: float
     taps: tuple[complex, complex]
+    high_share: tuple[float, float] = (0.5, 0.5)
 
 
 def add_branches(draft: Draft, tables: Tables, base: float) -> None:
@@ -43,7 +46,7 @@ def add_branches(draft: Draft, tables: Tables, base: float) -> None:
     def connected(row: Fields, kind: str, index: Any, *buses: float) -> bool:
         for bus in buses:
             draft.bus(bus)
-        return bool(row.get("in_service", True)) and not opened & {(kind, index, b) for b in buses}
+        return in_service(row) and not opened & {(kind, index, b) for b in buses}
 
     for index, row in tables["line"].items():
         ends = row.number("from_bus"), row.number("to_bus")
@@ -51,32 +54,32 @@ def add_branches(draft: Draft, tables: Tables, base: float) -> None:
         ohms = complex(row.number("r_ohm_per_km"), row.number("x_ohm_per_km"))
         ohms *= row.number("length_km") / row.number("parallel", 1)
         limit = _limit(draft, row, row.number("max_i_ka", math.inf)) * math.sqrt(3) * kv[ends[0]]
-        draft.add_line(*ends, ohms * base / kv[ends[0]] ** 2, limit, on=on, name=row.get("name"))
+        impedance = ohms * base / kv[ends[0]] ** 2
+        draft.add_line(*ends, impedance, float(as_limit(limit)), on=on, name=row.get("name"))
     for index, row in tables["trafo"].items():
-        unit = _two_windings(row)
+        unit = _two_windings(row, _step(row, tables))
         _add_transformer(draft, row, unit, kv, base, connected(row, "t", index, *unit.buses))
     for index, row in tables["trafo3w"].items():
-        centre = draft.add_star_point(row.get("name", row.label), on=row.get("in_service", True))
+        name = row.get("name", row.label)
+        centre = draft.add_star_point(name, on=in_service(row), beside=row.number("hv_bus"))
         kv[centre] = kv[row.number("hv_bus")]
-        for unit in _three_windings(row, centre):
+        for unit in _three_windings(row, _step(row, tables), centre):
             _add_transformer(draft, row, unit, kv, base, connected(row, "t3", index, *unit.buses))
     for row in tables["impedance"].values():
         ends = row.number("from_bus"), row.number("to_bus")
         mva = row.number("sn_mva")
         impedance = complex(row.number("rft_pu"), row.number("xft_pu")) * base / mva
         limit = mva if mva < _NO_RATING else math.inf
-        draft.add_line(
-            *ends, impedance, limit, on=row.get("in_service", True), name=row.get("name")
-        )
+        draft.add_line(*ends, impedance, limit, on=in_service(row), name=row.get("name"))
     for row in switches:
         if row.get("et") == "b":
             ends = row.number("bus"), row.number("element")
             draft.bus(ends[0])
-            # pandapower parts a switch's impedance as r = 2x.
-            impedance = row.number("z_ohm", 0) * (2 + 1j) / math.sqrt(5) * base / kv[ends[0]] ** 2
+            # rundcopp parts a switch's impedance as x = 2r.
+            impedance = row.number("z_ohm", 0) * (1 + 2j) / math.sqrt(5) * base / kv[ends[0]] ** 2
             draft.add_line(*ends, impedance, 0, on=row.get("closed", True), name=row.get("name"))
     for row in tables["tcsc"].values():
-        if row.get("in_service", True):
+        if in_service(row):
             raise InputError(f"{row.label} is not supported. Put an impedance in its place.")
 
 
@@ -85,7 +88,8 @@ def _limit(draft: Draft, row: Fields, rating: float) -> float:
         return math.inf
     if row.get("max_loading_percent") is None:
         draft.notes.remarks.append(
-            "Branches without max_loading_percent are limited to 100% of their rating."
+            "Branches without max_loading_percent are limited to 100% of their rating, though "
+            "rundcopp gives them no limit."
         )
     share = row.number("max_loading_percent", 100) / 100
     return rating * share * row.number("df", 1) * row.number("parallel", 1)
@@ -94,28 +98,41 @@ def _limit(draft: Draft, row: Fields, rating: float) -> float:
 def _add_transformer(
     draft: Draft, row: Fields, unit: _Transformer, kv: dict[Any, float], base: float, on: bool
 ) -> None:
-    if on and (row.get("tap_dependency_table") or row.get("tap_dependent_impedance")):
-        raise InputError(
-            f"{row.label} takes its ratio or impedance from a characteristic, which is not "
-            "supported. Write the present values into the transformer's own columns."
-        )
     high, low = (
         rated * abs(tap) / kv[bus]
         for rated, tap, bus in zip(unit.kv, unit.taps, unit.buses, strict=True)
     )
     # The series part of the π circuit that equals a T, with the admittance at its middle.
-    impedance = unit.impedance + unit.impedance**2 * unit.admittance / 4
+    r_share, x_share = unit.high_share
+    near = complex(unit.impedance.real * r_share, unit.impedance.imag * x_share)
+    impedance = unit.impedance + near * (unit.impedance - near) * unit.admittance
     impedance *= low**2 * base / unit.mva / row.number("parallel", 1)
     shift = unit.shift + math.degrees(cmath.phase(unit.taps[0] / unit.taps[1]))
     fields = {"tap": high / low, "shift_deg": shift, "name": row.get("name")}
-    draft.add_line(*unit.buses, impedance, _limit(draft, row, unit.mva), on=on, **fields)
+    limit = float(as_limit(_limit(draft, row, unit.mva)))
+    draft.add_line(*unit.buses, impedance, limit, on=on, **fields)
+
+
+def _step(row: Fields, tables: Tables) -> Fields | None:
+    """The ratio and impedances at a transformer's tap position, if a table gives them."""
+    if not in_service(row):
+        return None
+    if row.get("tap_dependent_impedance"):
+        raise InputError(
+            f"{row.label} takes its impedance from a spline, which is not supported. "
+            "Write the present values into the transformer's own columns."
+        )
+    if row.get("tap_dependency_table"):
+        return characteristic(row, tables["trafo_characteristic_table"], "tap_pos")
+    return None
 
 
 def _short_circuit(row: Fields, side: str = "") -> complex:
     size, r = (row.number(f"{name}{side}_percent") / 100 for name in ("vk", "vkr"))
-    if abs(r) > abs(size):
+    squared = without_noise(size**2 - r**2, size**2)
+    if squared < 0:
         raise InputError(f"{row.label}: vkr{side}_percent exceeds vk{side}_percent. Correct one.")
-    return complex(r, math.copysign(math.sqrt(size**2 - r**2), size))
+    return complex(r, math.copysign(math.sqrt(squared), size))
 
 
 def _magnetising(row: Fields, mva: float) -> complex:
@@ -124,12 +141,18 @@ def _magnetising(row: Fields, mva: float) -> complex:
     return complex(conductance, -math.sqrt(max(size**2 - conductance**2, 0)))
 
 
-def _tap(row: Fields, side: str) -> complex:
+def _tap(row: Fields, step: Fields | None, side: str) -> complex:
     """The complex factor that the tap changers put on one side's rated voltage."""
     factor = 1 + 0j
     for tap in ("tap", "tap2"):
         positions = row.get(f"{tap}_pos"), row.get(f"{tap}_neutral")
-        if row.get(f"{tap}_side") != side or None in positions:
+        if row.get(f"{tap}_side") != side:
+            continue
+        if step and tap == "tap":
+            angle = math.radians(step.number("angle_deg"))
+            factor *= cmath.rect(step.number("voltage_ratio"), angle)
+            continue
+        if None in positions:
             continue
         steps = row.number(f"{tap}_pos") - row.number(f"{tap}_neutral")
         size = steps * row.number(f"{tap}_step_percent", 0) / 100
@@ -145,30 +168,34 @@ def _tap(row: Fields, side: str) -> complex:
     return factor
 
 
-def _two_windings(row: Fields) -> _Transformer:
+def _two_windings(row: Fields, step: Fields | None) -> _Transformer:
     mva = row.number("sn_mva")
     return _Transformer(
         buses=(row.number("hv_bus"), row.number("lv_bus")),
         kv=(row.number("vn_hv_kv"), row.number("vn_lv_kv")),
         mva=mva,
-        impedance=_short_circuit(row),
+        impedance=_short_circuit(step or row),
         admittance=_magnetising(row, mva),
         shift=row.number("shift_degree", 0),
-        taps=(_tap(row, "hv"), _tap(row, "lv")),
+        taps=(_tap(row, step, "hv"), _tap(row, step, "lv")),
+        high_share=(
+            row.number("leakage_resistance_ratio_hv", 0.5),
+            row.number("leakage_reactance_ratio_hv", 0.5),
+        ),
     )
 
 
-def _three_windings(row: Fields, centre: float) -> list[_Transformer]:
+def _three_windings(row: Fields, step: Fields | None, centre: float) -> list[_Transformer]:
     """Three transformers that meet at a star point on the high-voltage level."""
     mva = [row.number(f"sn_{side}_mva") for side in _SIDES]
     # vk_hv, vk_mv and vk_lv are between hv-mv, mv-lv and lv-hv, each on the smaller rating.
     between = [
-        _short_circuit(row, f"_{side}") / min(mva[at], mva[(at + 1) % 3])
+        _short_circuit(step or row, f"_{side}") / min(mva[at], mva[(at + 1) % 3])
         for at, side in enumerate(_SIDES)
     ]
     units = []
     for side, own, impedance in zip(_SIDES, mva, star(between), strict=True):
-        bus, tap = row.number(f"{side}_bus"), _tap(row, side)
+        bus, tap = row.number(f"{side}_bus"), _tap(row, step, side)
         outer, inner = (1 + 0j, 1 / tap) if row.get("tap_at_star_point") else (tap, 1 + 0j)
         lossy = side == row.get("loss_side", "hv")
         units.append(

@@ -1,1 +1,1 @@
-"""PyPSA networks, from a folder that ``export_to_csv_folder`` wrote."""
+"""PyPSA networks: a CSV folder, a netCDF file or a live object, read as ``optimize`` does."""
