@@ -15,14 +15,8 @@ import pandas as pd
 from pyflexvl.errors import InputError
 from pyflexvl.grid.case import Case
 from pyflexvl.grid.limits import check_size
-from pyflexvl.io.cases.draft import (
-    Draft,
-    Fields,
-    cost_curve,
-    has_angle_limit,
-    leave_out,
-    leave_out_cost,
-)
+from pyflexvl.io.cases.draft import Draft, Fields, has_angle_limit, leave_out, leave_out_cost
+from pyflexvl.io.cases.gencost import cost_curve
 from pyflexvl.io.files import Notes, quoted
 
 _READ = ("bus", "load", "shunt", "generator", "branch", "dc_branch", "area", "zone")

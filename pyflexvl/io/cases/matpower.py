@@ -11,14 +11,8 @@ from numpy.typing import NDArray
 
 from pyflexvl.errors import InputError, listing
 from pyflexvl.grid.case import Case
-from pyflexvl.io.cases.draft import (
-    Fields,
-    assemble,
-    cost_curve,
-    has_angle_limit,
-    leave_out,
-    leave_out_cost,
-)
+from pyflexvl.io.cases.draft import Fields, assemble, has_angle_limit, leave_out, leave_out_cost
+from pyflexvl.io.cases.gencost import cost_curve
 from pyflexvl.io.cases.powermodels import storage_fields
 from pyflexvl.io.files import Notes, quoted
 from pyflexvl.io.matlab.expressions import known

@@ -10,15 +10,8 @@ from typing import Any
 
 from pyflexvl.errors import InputError, listing
 from pyflexvl.grid.case import Case
-from pyflexvl.io.cases.draft import (
-    Draft,
-    Fields,
-    cost_curve,
-    has_angle_limit,
-    leave_out,
-    leave_out_cost,
-    star,
-)
+from pyflexvl.io.cases.draft import Draft, Fields, has_angle_limit, leave_out, leave_out_cost, star
+from pyflexvl.io.cases.gencost import cost_curve
 from pyflexvl.io.cases.iidm import correct_iidm, place_buses
 from pyflexvl.io.files import Notes
 

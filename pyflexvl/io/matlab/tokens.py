@@ -97,25 +97,17 @@ def check_rows(widths: list[int], lines: list[int]) -> None:
 
 def _plain_matrix(text: str, start: int) -> tuple[Any, int] | None:
     """The fast path, for a bracket that holds only numbers: its matrix, and where it ends."""
-    match = _PLAIN_MATRIX.match(text, start)
-    if match is None:
+    if (found := _bracket(_PLAIN_MATRIX, text, start, float)) is None:
         return None
-    try:
-        matrix = np.array(_cells(match[1]), float)
-    except ValueError:
-        return None
-    return matrix if matrix.size else np.zeros((0, 0)), match.end()
+    matrix, end = found
+    return matrix if matrix.size else np.zeros((0, 0)), end
 
 
 def _table(text: str, start: int) -> tuple[Any, int] | None:
     """The fast path for change tables, which hold MATPOWER's names on each of their many rows."""
-    match = _NAMED_MATRIX.match(text, start)
-    if match is None:
+    if (found := _bracket(_NAMED_MATRIX, text, start, object)) is None:
         return None
-    try:
-        cells = np.array(_cells(match[1]), object)
-    except ValueError:
-        return None
+    cells, end = found
     words = set(cells.flat) if cells.ndim == 2 else set()
     names = words.intersection(CONSTANTS)
     if not names or not all(_PLAIN_MATRIX.fullmatch(f"{word}]") for word in words - names):
@@ -124,7 +116,16 @@ def _table(text: str, start: int) -> tuple[Any, int] | None:
     for mask in places.values():
         cells[mask] = 0.0
     try:
-        return (cells.astype(float), places), match.end()
+        return (cells.astype(float), places), end
+    except ValueError:
+        return None
+
+
+def _bracket(body: re.Pattern[str], text: str, start: int, kind: type) -> tuple[Any, int] | None:
+    """The array in a bracket and where it ends, if it fits ``body`` and its rows are even."""
+    match = body.match(text, start)
+    try:
+        return match and (np.array(_cells(match[1]), kind), match.end())
     except ValueError:
         return None
 

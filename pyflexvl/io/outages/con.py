@@ -88,7 +88,8 @@ def _opens_dispatch(statement: _Statement) -> bool:
 
 def _block(opening: _Statement, rest: Iterator[_Statement]) -> list[_Statement]:
     """The statements up to the END of ``opening``, without those of a block within it."""
-    body, depth = [], 0
+    body: list[_Statement] = []
+    depth = 0
     for statement in rest:
         if statement.keys[0] == "CONTINGENCY":
             break
