@@ -61,6 +61,8 @@ from .studies.siting import site as site
 from .studies.stochastic import StochasticResult as StochasticResult
 from .studies.stochastic import stochastic_index as stochastic_index
 from .studies.sweep import sweep as sweep
+from .studies.verification import Verification as Verification
+from .studies.verification import verify as verify
 from .studies.year.connect import connect as connect
 from .studies.year.headroom import headroom as headroom
 

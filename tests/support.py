@@ -63,6 +63,24 @@ def two_buses(load=80.0, limit=100.0, pmin=0.0, pmax=200.0, **generator):
     )
 
 
+def case_of(grid):
+    """An oracle's grid as a Case. Its buses and lines count from 1."""
+    start, end, x, limit = np.array(grid.lines, dtype=float).T
+    bus, pmin, pmax = np.array(grid.units, dtype=float).T
+    shifts = np.degrees(np.array(grid.shifts or [0] * len(x), dtype=float) / 100)
+    return fx.Case(
+        buses={"bus": np.arange(len(grid.loads)) + 1, "load_mw": grid.loads},
+        generators={"bus": bus + 1, "pmin": pmin, "pmax": pmax, "cost": 10.0 + np.arange(len(bus))},
+        lines={
+            "from_bus": start + 1,
+            "to_bus": end + 1,
+            "x": x,
+            "limit_mw": limit,
+            "shift_deg": shifts,
+        },
+    )
+
+
 def random_case(seed, periods=1):
     """A small meshed grid with at most six uncertain loads, feasible at nominal by design."""
     rng = np.random.default_rng(seed)

@@ -57,8 +57,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return error.exit_code
         except KeyboardInterrupt:
             note("interrupted")
+            _leave_solvers_behind(130)
             return 130
+        except MemoryError:
+            note("error: Out of memory. Try fewer periods, outages or jobs, or a larger machine.")
+            return 1
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 141
     return code
+
+
+def _leave_solvers_behind(code: int) -> None:
+    """Python would wait for a solver that is slow to stop, so end the process at once."""
+    from pyflexvl.flexibility.solvers.threads import still_running
+
+    if still_running(patience=0.3):
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(code)

@@ -14,6 +14,7 @@ from pyflexvl.errors import InputError
 from pyflexvl.flexibility.arrays import Vector
 from pyflexvl.flexibility.proof.certificate import Proof
 from pyflexvl.flexibility.sets.shape import Shape
+from pyflexvl.flexibility.solve import TO_THE_END, Goal
 from pyflexvl.flexibility.system.linear import LinearSystem
 from pyflexvl.grid.candidates import Candidates
 from pyflexvl.grid.scenario import Scenario
@@ -26,7 +27,9 @@ Subject = Scenario | LinearSystem
 class Finding:
     """An engine's bounds on a set's radius, and the worst departure from nominal at ``upper``.
 
-    ``limiting`` comes from ``limiting_table``, with sensitivities of the radius.
+    ``limiting`` comes from ``limiting_table``, with sensitivities of the radius. The bounds are
+    certified if they come with a ``proof``, which has then passed its check. ``caveat`` says why
+    there is none, or why a check left the bounds apart.
     """
 
     lower: float
@@ -35,6 +38,7 @@ class Finding:
     limiting: pd.DataFrame
     proof: Proof | None = None
     budget_error: float | None = None
+    caveat: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +73,14 @@ class Engine(ABC):
 
     @abstractmethod
     def index(
-        self, subject: Subject, shape: Shape, method: str, time_limit: float | None
+        self,
+        subject: Subject,
+        shape: Shape,
+        method: str,
+        time_limit: float | None,
+        goal: Goal = TO_THE_END,
     ) -> Finding:
-        """Bounds on the radius of ``shape``."""
+        """Bounds on the radius of ``shape``. An engine may go on past the ``goal``."""
 
     @abstractmethod
     def sweep(self, task: Sweep, book: Book) -> tuple[float, float]:

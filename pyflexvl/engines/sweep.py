@@ -32,7 +32,7 @@ def sweep_pairs(task: Sweep, book: Book) -> tuple[float, float]:
     """Finish the pairs that wait in ``book``. Returns the bounds with no pair added."""
     with threadpool_limits(1), Workers(task.jobs, task.scheduler) as workers:
         solver = PairSolver(task.scenario, task.shape, task.method, task.time_limit)
-        base, prover = solver.base(), _Prover(solver, task.pairs)
+        base, prover = solver.base, _Prover(solver, task.pairs)
         if task.top is not None and gives_cuts(task.scenario, task.shape):
             _prove_best(prover, base.cuts, workers, book, task.top)
         else:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import hashlib
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -39,3 +40,14 @@ def vstack(blocks: list[Any]) -> Any:
     if any(sparse.issparse(block) for block in blocks):
         return sparse.vstack([sparse.csr_array(block) for block in blocks], format="csr")
     return np.vstack(blocks)
+
+
+def digest(arrays: Iterable[Any]) -> str:
+    """A SHA-256 digest of numbers, arrays and sparse matrices, any of which may be None."""
+    found = hashlib.sha256()
+    for array in arrays:
+        if sparse.issparse(array):
+            entries = sparse.csr_array(array).sorted_indices().tocoo()
+            array = np.concatenate([entries.shape, entries.row, entries.col, entries.data])
+        found.update(b"|" + (np.array([] if array is None else array, "<f8") + 0.0).tobytes())
+    return found.hexdigest()

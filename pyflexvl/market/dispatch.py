@@ -13,15 +13,13 @@ from pyflexvl.flexibility.deadline import NEVER, Deadline
 from pyflexvl.flexibility.points.nominal import nominal_solution
 from pyflexvl.flexibility.points.whole_lp import WholeLP
 from pyflexvl.flexibility.solvers.clarabel import minimise_quadratic
+from pyflexvl.flexibility.system.deferred import NEARLY
 from pyflexvl.flexibility.system.linear import LinearSystem, typical_size
 from pyflexvl.flexibility.system.reduction import FAR
 from pyflexvl.market.model import Market
 
 _NEWTON_STEPS = 100
 """Only a guard against looping: Newton's method converges quadratically."""
-
-_NEARLY = 0.9
-"""A quadratic program starts cold, so limits this close to binding go in with those passed."""
 
 _Optimum = tuple[Vector, Vector] | None
 """The variables and the rows' multipliers, or None if the cost has no minimum."""
@@ -67,7 +65,7 @@ def _polynomial(system: LinearSystem, terms: Vector, deadline: Deadline) -> _Opt
         while (found := _quadratic(system, slope - bend * x, np.maximum(bend, 0.0))) is not None:
             if not len(system.missing_at(found[0])):
                 break
-            system = system.with_written(system.missing_at(found[0], share=_NEARLY))
+            system = system.with_written(system.missing_at(found[0], share=NEARLY))
         if found is None:
             return None
         target = found[0]

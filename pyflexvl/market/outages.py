@@ -147,6 +147,17 @@ class OutageLimits(DeferredLimits):
                 kept = ~np.isin(keys, self.waived)
                 yield Reached(row[kept] // periods, keys[kept], excess[kept])
 
+    def figures(self) -> list[Any]:
+        circuit = self.factors.circuit
+        lines = [circuit.start, circuit.end, circuit.reactance]
+        return [*lines, self.ratings, self.signals, self.offset, self.waived, *self.factors.losses]
+
+    def label(self, key: int) -> tuple[int, int, str]:
+        """A limit's line by number, its period, and its outage's lines as text."""
+        assert self.naming is not None
+        period, outage, line = map(int, self.places(key))
+        return self.naming.line_numbers[line], period, self.naming.outages[outage].label
+
     def name(self, key: int) -> str:
         period, outage, line = self.places(key)
         when = f", hour {period}" if self._shape[0] > 1 else ""

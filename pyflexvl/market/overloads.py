@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -58,10 +60,18 @@ def with_waivers(scenario: Scenario) -> Security:
     return replace(scenario.security, waived=tuple(waived))
 
 
-def insecurity(scenario: Scenario, error: InfeasibleError) -> InfeasibleError:
-    """``error``, put in terms of outages if it is they that leave no dispatch."""
-    if scenario.security is None or not (found := overloads(scenario)):
-        return error
+@contextmanager
+def naming_outages(scenario: Scenario | None) -> Iterator[None]:
+    """Put an InfeasibleError in terms of outages, if it is they that leave no dispatch."""
+    try:
+        yield
+    except InfeasibleError:
+        if scenario is None or scenario.security is None or not (found := overloads(scenario)):
+            raise
+        raise _insecurity(scenario, found) from None
+
+
+def _insecurity(scenario: Scenario, found: list[Waiver]) -> InfeasibleError:
     factor = least_emergency(scenario)
     worst = listing([f"{limit.name} by {limit.overload_mw:.6g} MW" for limit in found], most=5)
     outages = len({limit.outage for limit in found})

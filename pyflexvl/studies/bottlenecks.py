@@ -24,6 +24,7 @@ from pyflexvl.studies.problem import Problem, check_solving, uncertain_quantitie
 from pyflexvl.studies.upgrades import Upgrade
 
 _BOUNDS = {"index": float, "lower": float, "upper": float, "status": str}
+_TEXTS = ("name", "kind", "side", "outage")
 _GAINS = {"name": str, "kind": str, "element": int, "gain_per_mw": float, "dual_rate": float}
 
 
@@ -52,14 +53,15 @@ def rank_bottlenecks(
     check_solving("auto", time_limit)
     levels = whole(levels, "The number of levels", minimum=1)
     problem, solver = Problem.of(case, uncertainty, deviation, model), get_engine(engine)
-    empty = limiting_table([])
+    secure = isinstance(problem.subject, Scenario) and problem.subject.security is not None
+    empty = limiting_table([], [] if secure else None)
     types = {"rank": int} | _BOUNDS | dict(empty.dtypes)
     records = []
     findings = solver.ranking(problem.subject, problem.shape, levels, time_limit)
     for rank, found in enumerate(findings, 1):
         result = index_result(problem, found, "auto", solver.name, 0.0)
         # A rank that names no limit still has its bounds to show.
-        limits = result.limiting.to_dict("records") or [{"name": "", "kind": "", "side": ""}]
+        limits = result.limiting.to_dict("records") or [dict.fromkeys(_TEXTS, "")]
         records += [{"rank": rank} | _bounds(result) | limit for limit in limits]
     table = pd.DataFrame(records, columns=list(types)).astype(types)
     table.attrs = _about(problem, solver)
@@ -109,9 +111,13 @@ def capacity_gains(
         return index_result(own, found, "auto", solver.name, 0.0)
 
     base, rates = solve(subject), dict[Upgrade, float]()
+    security = subject.security if isinstance(subject, Scenario) else None
+    emergency = (security and security.emergency) or 1.0
     for limit in base.limiting.itertuples():
         if upgrade := Upgrade.of_limit(subject, limit.kind, limit.element, limit.side):
-            rates[upgrade] = rates.get(upgrade, 0.0) + limit.sensitivity
+            # A MW more of normal rating is the emergency factor's worth after an outage.
+            worth = emergency if getattr(limit, "outage", "") else 1.0
+            rates[upgrade] = rates.get(upgrade, 0.0) + worth * limit.sensitivity
     upgrades, records = list(rates if named is None else dict.fromkeys(named)), []
     for done, upgrade in enumerate(upgrades, 1):
         result = solve(upgrade.applied(subject, mw))

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 from typing import Any, Unpack
 
-import numpy as np
 import pandas as pd
 
 from pyflexvl.engines.base import Engine, Finding
@@ -13,6 +13,7 @@ from pyflexvl.engines.choice import get_engine
 from pyflexvl.errors import InputError
 from pyflexvl.flexibility.arrays import Vector
 from pyflexvl.flexibility.sets.base import UncertaintySet, by_label
+from pyflexvl.flexibility.solve import Goal
 from pyflexvl.flexibility.system.linear import LinearSystem
 from pyflexvl.grid.case import Case
 from pyflexvl.grid.scenario import ModelOptions, Scenario
@@ -21,10 +22,12 @@ from pyflexvl.io.results.index import IndexResult
 from pyflexvl.studies.problem import (
     Problem,
     check_solving,
+    checked_gap,
     scenario_of,
     subject_of,
     uncertain_quantities,
 )
+from pyflexvl.studies.security import security_fields
 
 
 def flexibility_index(
@@ -35,14 +38,48 @@ def flexibility_index(
     method: str = "auto",
     engine: str | Engine = "highs",
     time_limit: float | None = None,
+    gap: float | None = None,
+    progress: Callable[[float, float], None] | None = None,
     **model: Unpack[ModelOptions],
 ) -> IndexResult:
     """How far the uncertainty set can grow before some point of it has no feasible dispatch.
 
-    The set is ``Box(deviation)`` unless ``uncertainty`` gives another. ``method`` is ``auto`` (two
-    bounds) or ``kkt`` (the paper's MILP). After ``time_limit`` seconds the bounds so far come
-    back. ``model`` takes the keywords of ``ModelOptions``.
+    Parameters
+    ----------
+    case : Case or LinearSystem
+        The grid, or any linear system.
+    uncertainty : Box, Ellipsoid or Ball, optional
+        The set at an index of 1. By default ``Box(deviation)``.
+    deviation : float, optional
+        The share of its size by which each load moves at an index of 1. By default 0.5.
+    method : {"auto", "kkt"}
+        Two bounds with their certificates, or the paper's MILP.
+    engine : {"highs", "julia"} or JuliaEngine
+        What solves it.
+    time_limit : float, optional
+        Seconds after which the bounds so far come back.
+    gap : float, optional
+        Stop once the lower bound is within this share of the upper, such as 0.01.
+    progress : callable, optional
+        Called with the lower and upper bound whenever the built-in engine improves one.
+    **model
+        The keywords of ``ModelOptions``.
 
+    Returns
+    -------
+    IndexResult
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used.
+    InfeasibleError
+        If no dispatch serves the nominal load.
+    SolverError
+        If a solver fails before any bound is known.
+
+    Examples
+    --------
     >>> import pyflexvl as fx
     >>> case = fx.load_case("paper118")
     >>> print(fx.flexibility_index(case, links=fx.link_pair(case, 74, 17)))
@@ -50,8 +87,9 @@ def flexibility_index(
     """
     started = time.perf_counter()
     check_solving(method, time_limit)
+    goal = Goal(checked_gap(gap), progress)
     problem, solver = Problem.of(case, uncertainty, deviation, model), get_engine(engine)
-    found = solver.index(problem.subject, problem.shape, method, time_limit)
+    found = solver.index(problem.subject, problem.shape, method, time_limit, goal)
     return index_result(problem, found, method, solver.name, time.perf_counter() - started)
 
 
@@ -61,7 +99,7 @@ def index_result(
     """An engine's finding, labelled and in terms of the index."""
     shape = problem.shape
     lower, upper = float(shape.index_at(found.lower)), float(shape.index_at(found.upper))
-    moving = np.flatnonzero(abs(shape.factor).sum(axis=1) * (found.departure is not None))
+    moving = shape.moving()[: 0 if found.departure is None else None]
     nominal = problem.nominal[moving]
     change = nominal if found.departure is None else found.departure[moving]
     columns = {"nominal": nominal, "worst": nominal + change, "change": change + 0.0}
@@ -84,8 +122,11 @@ def index_result(
         budget_error=found.budget_error,
         seconds=seconds,
         fingerprint=problem.fingerprint(),
+        certified=found.proof is not None,
+        caveat=found.caveat,
         proof=found.proof,
-    )
+        **security_fields(grid),
+    ).sealed()
 
 
 def psi(

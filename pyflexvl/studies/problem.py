@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from pyflexvl.engines.base import Subject
 from pyflexvl.errors import InputError
-from pyflexvl.flexibility.arrays import Vector
+from pyflexvl.flexibility.arrays import Vector, digest
 from pyflexvl.flexibility.sets.base import UncertaintySet
 from pyflexvl.flexibility.sets.box import Box
 from pyflexvl.flexibility.sets.shape import Shape
@@ -53,6 +51,12 @@ def check_solving(method: str, time_limit: float | None) -> None:
     choice(method, "method", METHODS)
     if time_limit is not None and not number(time_limit, "The time limit", finite=False) > 0:
         raise InputError(f"The time limit is {time_limit:g}. Give seconds above 0.")
+
+
+def checked_gap(gap: float | None) -> float:
+    if gap is not None and not 0 <= number(gap, "The gap") < 1:
+        raise InputError(f"The gap is {gap:g}. Give a share below 1, such as 0.01 for 1%.")
+    return float(gap or 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,21 +116,11 @@ class Problem:
     def fingerprint(self, *more: object) -> str:
         """A SHA-256 digest of the subject, the set, and the ``repr`` of anything ``more``."""
         subject, shape = self.subject, self.shape
-        digest = _digest([shape.factor, shape.shift, shape.p, shape.squared, shape.floor])
+        of_set = digest(shape.figures())
         if isinstance(subject, Scenario):
-            return subject.fingerprint(digest, *more)
-        system = _digest([subject.A, subject.E, *subject.limits(), subject.nominal])
-        return hashlib.sha256(repr((system, digest, *more)).encode()).hexdigest()
-
-
-def _digest(arrays: Iterable[Any]) -> str:
-    digest = hashlib.sha256()
-    for array in arrays:
-        if sparse.issparse(array):
-            entries = sparse.csr_array(array).sorted_indices().tocoo()
-            array = np.concatenate([entries.shape, entries.row, entries.col, entries.data])
-        digest.update(b"|" + (np.array([] if array is None else array, "<f8") + 0.0).tobytes())
-    return digest.hexdigest()
+            return subject.fingerprint(of_set, *more)
+        system = digest([subject.A, subject.E, *subject.limits(), subject.nominal])
+        return hashlib.sha256(repr((system, of_set, *more)).encode()).hexdigest()
 
 
 def gain_percent(index: Any, base: float) -> Any:

@@ -10,20 +10,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pyflexvl.engines.highs import build, limit_weights, limits_table
+from pyflexvl.engines.highs import build
+from pyflexvl.engines.limiting import limit_weights, limits_table
 from pyflexvl.errors import InputError
 from pyflexvl.flexibility.arrays import Vector
 from pyflexvl.flexibility.points.nominal import nominal_solution
 from pyflexvl.flexibility.points.polygon import OPEN, Polygon
+from pyflexvl.flexibility.points.rays import CompleteRays
 from pyflexvl.flexibility.proof.bounds import system_multipliers
 from pyflexvl.flexibility.sets.base import DEFAULT_DEVIATION, check_deviation
 from pyflexvl.flexibility.sets.labels import locate
 from pyflexvl.flexibility.system.linear import LinearSystem
-from pyflexvl.flexibility.system.reduction import Reduction
-from pyflexvl.flexibility.system.sides import NO_SIDES
-from pyflexvl.flexibility.system.step_lp import RayLP
 from pyflexvl.grid.case import Case
 from pyflexvl.grid.scenario import ModelOptions, Scenario
+from pyflexvl.market.model import Market
+from pyflexvl.market.overloads import naming_outages
 from pyflexvl.studies.problem import subject_of, uncertain_quantities
 
 
@@ -98,25 +99,24 @@ def feasible_region(
     if chosen[0] == chosen[1]:
         raise InputError(f"Both axes are {first!r}. Give two different loads.")
     system, market = build(subject)
-    reduction, _ = nominal_solution(system, unit_name="MW" if market else "")
+    grid = subject if isinstance(subject, Scenario) else None
+    with naming_outages(grid):
+        reduction, z0 = nominal_solution(system, unit_name="MW" if market else "")
     nominal, spread = values[chosen], deviation * np.abs(values[chosen])
     scale = float(np.abs(nominal).max() or reduction.unit)
-    polygon, cuts = _outline(reduction, chosen, scale)
+    polygon, cuts = _outline(CompleteRays(reduction, z0), market, chosen, scale)
 
     order = [label for label in dict.fromkeys(polygon.labels) if label != OPEN]
     if np.linalg.matrix_rank(polygon.points, tol=1e-8) < 3:  # Too flat for sides to enclose it.
         order += [number for number in range(len(cuts)) if number not in order]
     edges, index, worst = [], math.inf, None
-    for normal, room, multipliers in (cuts[number] for number in order):
-        weights = limit_weights(system, system_multipliers(reduction, multipliers))
-        limits = tuple(limits_table(system, market, weights)["name"])
+    for normal, room, limits in (cuts[number] for number in order):
         edges.append((*normal, room + normal @ nominal, limits))
         rate = np.abs(normal) @ spread
         if rate > 1e-12 * scale and room / rate < index:
             index = float(room / rate)
             worst = _pair(nominal + index * spread * np.sign(normal))
     renumbered = tuple(OPEN if label == OPEN else order.index(label) for label in polygon.labels)
-    grid = subject if isinstance(subject, Scenario) else None
     return Region(
         names=(_name(grid, parameters[chosen[0]]), _name(grid, parameters[chosen[1]])),
         nominal=_pair(nominal),
@@ -134,22 +134,23 @@ def feasible_region(
 
 
 def _outline(
-    reduction: Reduction, chosen: list[int], scale: float
-) -> tuple[Polygon, list[tuple[Vector, float, Vector]]]:
-    """The departures over ``scale``, and each cut's unit normal, room and multipliers."""
-    rays, polygon = RayLP(reduction, NO_SIDES), Polygon.plane()
-    cuts: list[tuple[Vector, float, Vector]] = []
+    rays: CompleteRays, market: Market | None, chosen: list[int], scale: float
+) -> tuple[Polygon, list[tuple[Vector, float, tuple[str, ...]]]]:
+    """The departures over ``scale``, and each cut's unit normal, room and limits by name."""
+    polygon = Polygon.plane()
+    cuts: list[tuple[Vector, float, tuple[str, ...]]] = []
     tested: set[bytes] = set()
     while untested := [point for point in polygon.points if point.tobytes() not in tested]:
         tested.add(untested[0].tobytes())
         length = np.hypot(*untested[0][:2])
         if length < 1e-9:
             continue
-        direction = np.zeros(len(reduction.system.nominal))
+        direction = np.zeros(len(rays.reduction.system.nominal))
         direction[chosen] = untested[0][:2] / length * scale
         ray = rays.along(direction)
         if math.isinf(ray.total):
             continue
+        reduction = rays.reduction
         normal = reduction.prices(ray.multipliers)[chosen]
         normal = normal / np.hypot(*normal)
         normal[np.abs(normal) < 1e-12] = 0.0
@@ -157,7 +158,9 @@ def _outline(
         smaller = polygon.cut(normal, room / scale, len(cuts))
         if smaller is not polygon:
             polygon = smaller
-            cuts.append((normal, room, ray.multipliers))
+            system = reduction.system
+            weights = limit_weights(system, market, system_multipliers(reduction, ray.multipliers))
+            cuts.append((normal, room, tuple(limits_table(system, market, weights)["name"])))
     return polygon, cuts
 
 

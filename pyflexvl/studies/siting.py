@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from pyflexvl.engines.pairs import PairBounds, PairSolver, gives_cuts
+from pyflexvl.engines.pairs import PairSolver, gives_cuts
 from pyflexvl.errors import InputError
+from pyflexvl.flexibility.box.extension_search import ExtensionBounds
 from pyflexvl.flexibility.deadline import Deadline, OutOfTime
 from pyflexvl.flexibility.proof.bounds import PROVED_GAP, status_of
 from pyflexvl.flexibility.sets.base import UncertaintySet
@@ -109,7 +110,7 @@ def site(
                 search.reach(shape.radius_at(target) * (1 - _MARGIN))
 
     def index_of(choice: Choice) -> float:
-        lower, upper, _ = search.known[choice]
+        lower, upper = search.known[choice][:2]
         return math.nan if status_of(lower, upper) == "bounded" else float(shape.index_at(upper))
 
     def table(choice: Choice) -> pd.DataFrame:
@@ -148,8 +149,8 @@ class _Search:
         self.solver = PairSolver(problem.scenario(), problem.shape, "auto", time_limit)
         self.gains = self.solver.additions.pair_gains(pairs)
         self.cuts = CutModel(len(pairs))
-        self.known: dict[Choice, PairBounds] = {}
-        self._record((), self.solver.base())
+        self.known: dict[Choice, ExtensionBounds] = {}
+        self._record((), self.solver.base)
         self.best: Choice = ()
         self.steps: Choice = ()
         self.upper, self.fewest = math.inf, 0
@@ -163,7 +164,7 @@ class _Search:
         """The master passes over tried choices, so their own upper bounds still count."""
         return max((self.known[c].upper for c in self.cuts.tried if len(c) == k), default=0.0)
 
-    def _record(self, choice: Choice, found: PairBounds) -> None:
+    def _record(self, choice: Choice, found: ExtensionBounds) -> None:
         self.known[choice] = found
         for cut in found.cuts:
             self.cuts.add(cut.alpha, self.gains(cut))

@@ -84,7 +84,7 @@ class Upgrade:
         """The case's tables that change."""
         number = self.element
         if self.kind == "line":
-            return _widened(case, "lines", number, {"limit_mw": mw})
+            return _widened(case, "lines", number, {"limit_mw": mw, "emergency_mw": mw})
         if self.kind == "ramp":
             return _widened(case, "generators", number, {"ramp_up": mw, "ramp_down": mw})
         if self.kind == "DC line":

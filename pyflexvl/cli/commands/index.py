@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import math
 import time
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from cyclopts import Parameter
 
 import pyflexvl as fx
 from pyflexvl.cli.figure_options import FIGURE_DEFAULTS, FigureFlags, given_flags, nominal_clearing
@@ -16,9 +19,11 @@ from pyflexvl.cli.options import (
     Method,
     ModelFlags,
     TimeLimit,
+    check_output,
 )
 from pyflexvl.cli.output import note, say, say_json, say_table, slow_notice
 from pyflexvl.cli.set_options import SET_DEFAULTS, SetFlags
+from pyflexvl.cli.waiting import bounds_text, live_bounds
 from pyflexvl.errors import InfeasibleError
 
 if TYPE_CHECKING:
@@ -36,42 +41,64 @@ def index(
     method: Method = "auto",
     engine: EngineName = "highs",
     time_limit: TimeLimit = None,
+    gap: Annotated[
+        float | None, Parameter(help="Stop once the bounds are within this share, such as 0.01.")
+    ] = None,
+    out: Annotated[
+        Path | None, Parameter(help="Save the result with its proof, as JSON for pyflexvl verify.")
+    ] = None,
     json: Json = False,
     figures: FigureFlags = FIGURE_DEFAULTS,
 ) -> None:
     """How far loads can stray from forecast before no dispatch is feasible."""
     from pyflexvl.io.results.codec import plain
-    from pyflexvl.studies.problem import check_solving, gain_percent
+    from pyflexvl.studies.problem import check_solving, checked_gap, gain_percent
 
     started = time.monotonic()
     check_solving(method, time_limit)
-    figures.check()
+    checked_gap(gap)
+    figures.check(out)
+    if out is not None:
+        check_output(out, case, model, uncertainty)
     grid, options = model.load(case)
     chosen = uncertainty.load(grid, model)
 
-    def solve(by: str) -> IndexResult:
+    def solve(by: str, title: str) -> IndexResult:
         left = None if time_limit is None else max(started + time_limit - time.monotonic(), 1e-3)
-        with slow_notice(time_limit):
+        with slow_notice(time_limit), live_bounds(title) as progress:
             return fx.flexibility_index(
-                grid, uncertainty=chosen, method=by, engine=engine, time_limit=left, **options
+                grid,
+                uncertainty=chosen,
+                method=by,
+                engine=engine,
+                time_limit=left,
+                gap=gap,
+                progress=progress,
+                **options,
             )
 
-    result, base, asked = solve(method), math.nan, options.copy()
+    result, base, asked = solve(method, "index"), math.nan, options.copy()
+    if out is not None:
+        result.to_json(out)
+        note(f"Result written to {out}{'' if result.proof else ', with no proof'}")
     if options["links"] or options["providers"]:
         options["links"], options["providers"] = (), ()
         try:
-            base = solve("auto").index
+            base = solve("auto", "the base index").index
+        except KeyboardInterrupt:
+            _describe(result, base, math.nan, gap)
+            raise
         except InfeasibleError:
             note("Without its links and providers, this case is infeasible at nominal load.")
     gain = gain_percent(result.index, base)
-    if result.status == "bounded":
+    if result.status == "bounded" and not (gap and result.gap <= gap):
         note("The bounds did not meet, so the index is only known to lie between them.")
     if json:
         say_json(
             result.as_dict(proof=False) | {"base_index": plain(base), "gain_percent": plain(gain)}
         )
     else:
-        _describe(result, base, gain)
+        _describe(result, base, gain, gap)
     links = asked["links"]
     figures.draw(lambda figure: fx.plots.index_summary(grid, result, links=links, figure=figure))
     if figures.report is not None:
@@ -82,20 +109,24 @@ def index(
             links=links,
             base_index=base,
             clearing=nominal_clearing(grid, asked),
-            settings=given_flags(model, uncertainty, time_limit=time_limit),
+            settings=given_flags(model, uncertainty, time_limit=time_limit, gap=gap),
         )
         note(f"Report written to {figures.report}")
 
 
-def _describe(result: IndexResult, base: float, gain: float) -> None:
+def _describe(result: IndexResult, base: float, gain: float, gap: float | None) -> None:
     say(f"{result.case}, convention {result.convention}, engine {result.engine}")
-    if result.status == "bounded":
+    if result.status == "bounded" and gap and result.gap <= gap:
+        say(f"index {bounds_text(result.lower, result.upper)}, within the {gap * 100:g}% asked for")
+    elif result.status == "bounded":
         say(f"index between {result.lower:.6f} and {result.upper:.6f}, bounded")
     else:
         against = f", {gain:+.1f}% on the base {base:.6f}" if math.isfinite(gain) else ""
         say(f"index {result.index:.6f}, {result.status}{against or _base_only(base)}")
     meaning = f"at the least, {result.meaning}" if result.status == "bounded" else result.meaning
     say(f"{meaning[0].upper()}{meaning[1:]}.")
+    if result.caveat:
+        say(result.caveat)
     if result.confidence is not None:
         say(f"A Gaussian error lies in this set with probability {result.confidence:.4g}.")
     if result.budget_error:

@@ -19,6 +19,7 @@ from pyflexvl.engines.julia.messages import Record, floats, packed, shape_record
 from pyflexvl.errors import InputError
 from pyflexvl.flexibility.arrays import Vector
 from pyflexvl.flexibility.sets.shape import Shape
+from pyflexvl.flexibility.solve import TO_THE_END, Goal
 from pyflexvl.grid.scenario import Scenario
 from pyflexvl.io.results.clearing import Clearing
 from pyflexvl.market.clearing import Outcome
@@ -86,7 +87,12 @@ class JuliaEngine(Engine):
         return float(floats(self._ask("psi", request))[0])
 
     def index(
-        self, subject: Subject, shape: Shape, method: str, time_limit: float | None
+        self,
+        subject: Subject,
+        shape: Shape,
+        method: str,
+        time_limit: float | None,
+        goal: Goal = TO_THE_END,
     ) -> Finding:
         request = subject_record(subject) | {"shape": shape_record(shape), "method": method}
         return messages.finding_from(self._ask("index", request, time_limit)[0])

@@ -114,7 +114,8 @@ def finding_from(record: Record) -> Finding:
     lower, upper = floats(record["bounds"]).tolist()
     departure = None if record["departure"] is None else floats(record["departure"])
     limiting = limiting_table([(*row[:-1], float(row[-1])) for row in record["limiting"]])
-    return Finding(lower, upper, departure, limiting, budget_error=record["budget_error"])
+    caveat = "Not certified: the Julia engine checks its bounds itself, and hands over no proof."
+    return Finding(lower, upper, departure, limiting, None, record["budget_error"], caveat)
 
 
 def value_of(reply: str) -> Any:

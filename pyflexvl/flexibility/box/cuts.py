@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyflexvl.flexibility.arrays import Indices, Vector
-from pyflexvl.flexibility.system.reduction import Reduction
+from pyflexvl.flexibility.proof.audit import Audit
 from pyflexvl.flexibility.system.sides import priced_sides
 
 
@@ -15,7 +15,8 @@ from pyflexvl.flexibility.system.sides import priced_sides
 class Cut:
     """The index is at most the largest ``alpha - rows @ columns @ v`` over new variables ``v``.
 
-    ``prices`` name the worst point, and ``sides`` are those that the cut rests on.
+    ``prices`` name the worst point, and ``sides`` are those that the cut rests on. Both ``rows``
+    and ``sides`` leave out written rows, whose numbers differ from one search to another.
     """
 
     alpha: float
@@ -24,17 +25,17 @@ class Cut:
     sides: Indices
 
 
-def make_cut(base: Reduction, multipliers: Vector, low: Vector, high: Vector) -> Cut | None:
-    """The cut from a ray's multipliers in some extension, for a set that holds ``[low, high]``."""
-    y = multipliers[: len(base.upper)]
-    sides = priced_sides(y)
-    limits = sides // 2
-    prices = base.prices(y)
-    rate = np.maximum(prices * low, prices * high).sum()
-    # Without the extension's own rows, the multipliers must still cancel on the base's controls.
-    left = y[limits] @ base.C(limits)
-    if rate <= 0 or np.abs(left).max(initial=0.0) > 1e-9 * np.abs(y).max():
+def make_cut(audit: Audit, multipliers: Vector, low: Vector, high: Vector) -> Cut | None:
+    """The cut from multipliers on the system's rows, for a set that holds ``[low, high]``.
+
+    It is worked out on the unreduced system, so it needs no further check.
+    """
+    if (found := audit.cut(multipliers)) is None:
         return None
-    room = np.where(sides % 2, base.lower[limits], base.upper[limits])
-    alpha = max(float(y[limits] @ room), 0.0) * base.unit / rate
-    return Cut(alpha, base.row_multipliers(y) / rate, prices, sides)
+    rate = np.maximum(found.prices * low, found.prices * high).sum()
+    if rate <= 0:
+        return None
+    system = audit.system
+    rows = multipliers[: len(system.upper) - len(system.written)] / rate
+    alpha = found.slack / rate if found.slack > found.rounding else 0.0
+    return Cut(alpha, rows, found.prices, priced_sides(rows))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import math
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,8 +13,15 @@ from scipy import sparse
 from pyflexvl.errors import InputError, SolverError
 from pyflexvl.flexibility.arrays import Indices, Vector
 from pyflexvl.flexibility.box.search import BoxSearch
-from pyflexvl.flexibility.deadline import Deadline, OutOfTime
-from pyflexvl.flexibility.proof.bounds import PROVED_GAP, Bounds, system_multipliers
+from pyflexvl.flexibility.deadline import Deadline
+from pyflexvl.flexibility.proof.bounds import (
+    NOTHING_KNOWN,
+    PROVED_GAP,
+    UNBOUNDED,
+    Bounds,
+    Search,
+    system_multipliers,
+)
 from pyflexvl.flexibility.solvers.highs import LP
 from pyflexvl.flexibility.system.reduction import Reduction
 
@@ -27,34 +33,52 @@ _INTEGRALITY = 1e-9
 _log = logging.getLogger(__name__)
 
 
-def kkt_bounds(reduction: Reduction, low: Vector, high: Vector, deadline: Deadline) -> Bounds:
+class KKTSearch(Search):
     """The MILP's dual bound, and the exact ray to the vertex that its incumbent names."""
-    search = BoxSearch(reduction, low, high, deadline)
-    vertices, lower = search.vertices, 0.0
-    with suppress(OutOfTime):
+
+    def __init__(self, reduction: Reduction, low: Vector, high: Vector, deadline: Deadline) -> None:
+        self.reduction, self.low, self.high, self.deadline = reduction, low, high, deadline
+        self._box, self._lower = BoxSearch(reduction, low, high, deadline), 0.0
+
+    @property
+    def lower(self) -> float:
+        return min(self._lower, self.upper)
+
+    @property
+    def upper(self) -> float:
+        return self._box.upper
+
+    def run(self) -> None:
+        vertices, low, high = self._box.vertices, self.low, self.high
         # Big-M needs some bound on alpha. A ray in general position also finds the index 0
         # that comes from equalities alone, which the conditions on inequalities cannot see.
         mixture = np.random.default_rng(0).random(len(low))
         for direction in (high, low, low + mixture * (high - low)):
             vertices.measure(direction)
-        if math.isinf(search.upper) and not vertices.scan_axes():
-            return Bounds(math.inf, math.inf)
-        if not search.is_zero:
-            conditions = _Conditions.of(reduction, low, high, deadline)
-            lower, prices = conditions.solve(search.upper * (1 + 1e-6), deadline)
-            if prices is not None:
-                vertices.rays.lp.deadline = Deadline()
-                vertices.measure(np.where(prices >= 0, high, low))
-    upper, worst = search.upper, vertices.worst
-    if math.isinf(upper):
-        return Bounds(0.0, upper)
-    if lower > upper * (1 + PROVED_GAP):
-        raise SolverError(
-            f"The MILP's bound {lower:.9g} is above a point that is known to limit at {upper:.9g}: "
-            "big-M has failed on this model. Use the method auto."
-        )
-    multipliers = system_multipliers(reduction, worst.multipliers)
-    return Bounds(min(lower, upper), upper, upper * worst.direction, multipliers)
+        if math.isinf(self.upper) and not vertices.scan_axes():
+            self._lower = math.inf
+            return
+        if self._box.is_zero:
+            return
+        conditions = _Conditions.of(self.reduction, low, high, self.deadline)
+        lower, prices = conditions.solve(self.upper * (1 + 1e-6), self.deadline)
+        if prices is not None:
+            vertices.rays.lp.deadline = Deadline()
+            vertices.measure(np.where(prices >= 0, high, low))
+        if lower > self.upper * (1 + PROVED_GAP):
+            raise SolverError(
+                f"The MILP's bound {lower:.9g} is above a point that is known to limit at "
+                f"{self.upper:.9g}: big-M has failed on this model. Use the method auto."
+            )
+        self._lower = lower
+
+    def bounds(self) -> Bounds:
+        upper, worst = self.upper, self._box.vertices.worst
+        if math.isinf(upper):
+            return UNBOUNDED if math.isinf(self.lower) else NOTHING_KNOWN
+        multipliers = system_multipliers(self.reduction, worst.multipliers)
+        found = Bounds(self.lower, upper, upper * worst.direction, multipliers)
+        return found.uncertified("the lower bound is the MILP solver's own")
 
 
 @dataclass

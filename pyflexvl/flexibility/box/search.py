@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterable
 from contextlib import suppress
 from itertools import count
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from pyflexvl.flexibility.box.pricing import NoResponse
 from pyflexvl.flexibility.box.rule_search import CLOSE, RuleSearch
 from pyflexvl.flexibility.box.subbox import AffineRule, SubBox, alike
 from pyflexvl.flexibility.box.vertices import VertexSearch
-from pyflexvl.flexibility.deadline import Deadline, OutOfTime
+from pyflexvl.flexibility.deadline import Deadline
 from pyflexvl.flexibility.system.reduction import Limits
 from pyflexvl.flexibility.system.sides import NO_SIDES, signs
 
@@ -55,6 +56,7 @@ class BoxSearch:
         self.root: RuleSearch | None = None
         self._leaves: list[AffineRule] = []
         self._unbounded = False
+        self._width = float(np.maximum(-low, high).sum()) / limits.unit
 
     @property
     def rules(self) -> list[AffineRule]:
@@ -63,9 +65,13 @@ class BoxSearch:
         return [self.root.best] if self.root and self.root.best else []
 
     @property
+    def is_grouped(self) -> bool:
+        """Whether the rules are for groups of parameters, in which case they are no certificate."""
+        return any(rule.subbox.apart is not None for rule in self.rules)
+
+    @property
     def is_zero(self) -> bool:
-        width = np.maximum(-self.vertices.low, self.vertices.high).sum() / self.limits.unit
-        return width > 0 and self.vertices.worst.alpha * width <= ZERO
+        return self._width > 0 and self.vertices.worst.alpha * self._width <= ZERO
 
     @property
     def upper(self) -> float:
@@ -76,12 +82,6 @@ class BoxSearch:
         if self._unbounded:
             return math.inf
         return min(min((rule.alpha for rule in self.rules), default=0.0), self.upper)
-
-    def run(self) -> None:
-        """Close the bounds, or stop quietly at the deadline."""
-        with suppress(OutOfTime):
-            self.explore()
-            self.prove()
 
     def explore(self, starts: Iterable[Vector] | None = None) -> None:
         """Find a first upper bound from ``starts``: by default all up, all down, and by limit."""
@@ -101,8 +101,11 @@ class BoxSearch:
         multipliers[side // 2] = signs(np.array(side))
         return self.limits.prices(multipliers)
 
-    def prove(self, sides: Indices = NO_SIDES, steady: int = 0) -> None:
-        """Raise the lower bound to the upper. The last ``steady`` controls are held still first."""
+    def prove(self, sides: Indices = NO_SIDES, steady: int = 0, seed: Any = None) -> None:
+        """Raise the lower bound to the upper, from the responses in ``seed`` if there are any.
+
+        The last ``steady`` controls are held still at first.
+        """
         if math.isinf(self.upper) and not self.vertices.scan_axes():
             self._unbounded = True
         if self._unbounded or self.is_zero:
@@ -112,7 +115,7 @@ class BoxSearch:
             if steady and self.root.run(movable=self.limits.size - steady, rounds=3):
                 return
         try:
-            if not self.root.run() and not self.is_zero:
+            if not self.root.run(seed) and not self.is_zero:
                 self._branch(self.root)
         except NoResponse as stuck:
             self.vertices.scan_axes([int(self.subbox.axes.indices[stuck.axis])])

@@ -19,8 +19,8 @@ from pyflexvl.flexibility.system.sides import both_sides
 class SubBox:
     """The departures ``centre + axes @ (half * u)`` with ``|u| <= 1``, at alpha 1 in reduced units.
 
-    Each axis is one parameter, or else a group that moves as one. In that case ``spare`` is the
-    margin that each limit keeps for the group's members moving apart.
+    Each axis is one parameter, or else a group that moves as one. In that case the members also
+    move ``apart``, along its columns and with no response, and each limit keeps ``spare`` for that.
     """
 
     limits: Limits
@@ -28,6 +28,7 @@ class SubBox:
     axes: sparse.csc_array
     half: Vector
     spare: Vector | None = None
+    apart: Any = None
 
     @classmethod
     def box(cls, limits: Limits, low: Vector, high: Vector) -> SubBox:
@@ -67,8 +68,9 @@ class SubBox:
         half = np.bincount(group, self.half).astype(float)
         shares = sparse.csc_array((self.half / half[group], (np.arange(len(group)), group)))
         axes = sparse.csc_array(self.axes @ shares)
-        spare = self._margin(None, self.axes - axes[:, group], deadline)
-        return SubBox(self.limits, self.centre, axes, half, spare), shares
+        apart = self.axes - axes[:, group]
+        spare = self._margin(None, apart, deadline)
+        return SubBox(self.limits, self.centre, axes, half, spare, apart * self.half), shares
 
     def _margin(self, responses: Any, axes: Any, deadline: Deadline) -> Vector:
         margin = np.zeros(len(self.limits.upper))

@@ -26,8 +26,21 @@ _LEAST_BARRIER = 1e-20
 
 def find_centre(system: LinearSystem, kind: str, moving: Any, nonnegative: bool) -> Vector:
     """The parameters at the centre; of several centres, the nearest to nominal in the 1-norm."""
-    region = _Region.of(system, moving, nonnegative)
-    point = region.feasible_centre() if kind == "feasible" else region.analytic_centre()
+    if kind == "analytic" and system.deferred is not None:
+        raise InputError(
+            "The analytic centre takes no outages, since it weighs every one of their limits. "
+            "Ask for the feasible centre, or leave the outages out."
+        )
+    while True:
+        region = _Region.of(system, moving, nonnegative)
+        if kind == "analytic":
+            point = region.analytic_centre()
+            break
+        point, psi = region.feasible_centre()
+        keys = system.missing_at(point[: region.first] * region.unit, spare=-psi * region.unit)
+        if not len(keys):
+            break
+        system = system.with_written(keys)
     found = system.nominal.copy()
     found[moving] = point[region.first :] * region.unit
     if nonnegative:
@@ -94,8 +107,8 @@ class _Region:
         limits = self.limit[lp.solution()[1][: len(self.g)] > 1e-9]
         return [self.system.limit_name(limit) for limit in np.unique(limits)]
 
-    def feasible_centre(self) -> Vector:
-        """The point of least psi."""
+    def feasible_centre(self) -> tuple[Vector, float]:
+        """The point of least psi, and that psi."""
         lp, outcome = self._least_psi(-np.inf)
         if outcome == "unbounded":
             raise InputError(
@@ -104,7 +117,7 @@ class _Region:
             )
         point = lp.primal()[:-1]
         spare = np.maximum(self.g + lp.objective() - self.G @ point, 0.0)
-        return self._nearest(point, -np.inf, spare)
+        return self._nearest(point, -np.inf, spare), lp.objective()
 
     def analytic_centre(self) -> Vector:
         """The point with the largest sum of the logarithms of the slacks."""

@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from pyflexvl.flexibility.arrays import Vector
 from pyflexvl.flexibility.solvers.highs import LP
+from pyflexvl.flexibility.system.deferred import NO_KEYS
 from pyflexvl.flexibility.system.linear import LinearSystem, as_vector
 
 
@@ -19,6 +21,15 @@ def psi(system: LinearSystem, point: ArrayLike | None = None) -> float:
     cannot hold.
     """
     xi = system.nominal if point is None else as_vector(point, "The point", len(system.nominal))
+    while True:
+        value, x = _psi_of_rows(system, xi)
+        keys = NO_KEYS if value == math.inf else system.missing_at(x, spare=-value)
+        if not len(keys):
+            return value
+        system = system.with_written(keys)
+
+
+def _psi_of_rows(system: LinearSystem, xi: Vector) -> tuple[float, Vector]:
     width = system.A.shape[1]
     lower, upper = system.limits()
     matrix = sparse.vstack([system.A, sparse.diags_array(np.ones(width))], format="csr")
@@ -32,4 +43,6 @@ def psi(system: LinearSystem, point: ArrayLike | None = None) -> float:
         relaxed = sparse.hstack([sign * matrix[rows], sparse.csr_array(-np.ones((rows.sum(), 1)))])
         lp.add_rows(-np.inf, sign * (side - offset)[rows], relaxed)
     outcome = lp.solve()
-    return {"infeasible": math.inf, "unbounded": -math.inf}.get(outcome, lp.objective())
+    if outcome != "optimal":
+        return (math.inf if outcome == "infeasible" else -math.inf), np.zeros(width)
+    return lp.objective(), lp.primal()[:width]

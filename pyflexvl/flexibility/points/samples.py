@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from pyflexvl.flexibility.arrays import Indices, Mask, Vector, dense, hstack
+from pyflexvl.flexibility.system.deferred import NO_KEYS
 from pyflexvl.flexibility.system.lazy_lp import LazyLP
 from pyflexvl.flexibility.system.linear import LinearSystem
 from pyflexvl.flexibility.system.reduction import TOLERANCE, Reduction
@@ -43,7 +44,10 @@ def feasible_points(system: LinearSystem, points: Vector) -> Mask:
     for point in range(len(points)):
         if not pending[point]:
             continue
-        feasible[point] = verdict = lp.is_feasible(departures[point])
+        while (verdict := lp.is_feasible(departures[point])) and len(keys := lp.missing()):
+            earlier, reduction = reduction, reduction.with_written(keys)
+            lp = _RoomiestLP(reduction, reduction.sides_from(earlier, lp.sides))
+        feasible[point] = verdict
         pending[point] = False
         wait[verdict] -= 1
         if wait[verdict] >= 0 or not pending[point:].any():
@@ -68,8 +72,9 @@ class _RoomiestLP(LazyLP):
     After the controls, the columns are the room, and the departure as fixed variables.
     """
 
-    def __init__(self, limits: Reduction) -> None:
+    def __init__(self, limits: Reduction, sides: Indices = NO_SIDES) -> None:
         super().__init__(limits)
+        self.reduction = limits
         count = limits.shape[1]
         width = np.clip((limits.upper - limits.lower) / 2, 1e-3, 30.0)
         self.width = np.repeat(width, 2) * ~self.equal
@@ -77,7 +82,7 @@ class _RoomiestLP(LazyLP):
         self.lp.add_columns(np.zeros(count), 0.0, 0.0)
         self._fixed = limits.size + 1 + np.arange(count, dtype=np.int32)
         self._solved = False
-        self.include(NO_SIDES)
+        self.include(sides)
 
     def entries(self, sides: Indices) -> Any:
         return hstack([self.width[sides, None], self.limits.W(sides // 2) * signs(sides)[:, None]])
@@ -100,6 +105,13 @@ class _RoomiestLP(LazyLP):
             if not len(violated := self.violated(usage)):
                 return True
             self.include(violated)
+
+    def missing(self) -> Indices:
+        """The deferred limits that the last solution passes."""
+        system = self.reduction.system
+        if system.deferred is None:
+            return NO_KEYS
+        return system.missing_at(self.reduction.variables(self.values[:-1], self.departure))
 
     def cut(self) -> Test | None:
         """The inequality that the last point broke."""
@@ -139,6 +151,9 @@ class _RoomiestLP(LazyLP):
             served = np.all((lower[limits.bounds] <= z) & (z <= upper[limits.bounds]), axis=0)
             effect = limits.effect(z[:, served], departures[served].T)
             served[served] = np.all((lower <= effect) & (effect <= upper), axis=0)
+            if (system := self.reduction.system).deferred is not None:
+                x = self.reduction.variables(z[:, served], departures[served].T)
+                served[served] = system.keeps_deferred(x)
             return served
 
         return serves

@@ -12,7 +12,7 @@ from scipy import linalg, sparse
 from pyflexvl.errors import SolverError
 from pyflexvl.flexibility.arrays import Indices, Vector, chunks, dense
 from pyflexvl.flexibility.deadline import Deadline
-from pyflexvl.flexibility.proof.certificate import Rule
+from pyflexvl.flexibility.proof.rule import Rule
 from pyflexvl.flexibility.sets.norms import dual, norm
 from pyflexvl.flexibility.sets.shape import Shape
 from pyflexvl.flexibility.system.reduction import TOLERANCE, Limits, Reduction

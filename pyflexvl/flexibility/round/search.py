@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import math
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from pyflexvl.flexibility.arrays import Vector
-from pyflexvl.flexibility.deadline import Deadline, OutOfTime
-from pyflexvl.flexibility.proof.bounds import Bounds, system_multipliers
-from pyflexvl.flexibility.proof.certificate import Rule
+from pyflexvl.flexibility.deadline import Deadline
+from pyflexvl.flexibility.proof.bounds import (
+    NOTHING_KNOWN,
+    UNBOUNDED,
+    Bounds,
+    Search,
+    system_multipliers,
+)
+from pyflexvl.flexibility.proof.rule import Rule
 from pyflexvl.flexibility.round import global_search
 from pyflexvl.flexibility.round.facets import FacetSearch
 from pyflexvl.flexibility.round.rules import system_gain
@@ -44,45 +49,55 @@ _MOST_RAYS = 500
 """Past so many axes, two LPs for each cost more than the facets that they may find."""
 
 
-def ball_bounds(reduction: Reduction, shape: Shape, z0: Vector, deadline: Deadline) -> Bounds:
-    """Bounds for an ellipsoid or a norm ball; ``z0`` are feasible controls at nominal."""
-    search = _BallSearch(RayLP(reduction, NO_SIDES, deadline), reduction, shape, z0, deadline)
-    with suppress(OutOfTime):
-        search.run()
-    facets = search.facets
-    lower, rules = search.certified()
-    if math.isinf(facets.upper):
-        return Bounds(lower, math.inf, rules=rules)
-    multipliers = system_multipliers(reduction, facets.worst.multipliers)
-    multipliers *= reduction.unit * facets.rate()
-    departure = facets.worst.departure * (facets.upper > 0)
-    return Bounds(min(lower, facets.upper), facets.upper, departure, multipliers, rules)
-
-
-class _BallSearch:
-    """Both bounds are valid at every moment."""
+class BallSearch(Search):
+    """An ellipsoid or a norm ball; ``z0`` are feasible controls at nominal."""
 
     def __init__(
-        self, rays: RayLP, reduction: Reduction, shape: Shape, z0: Vector, deadline: Deadline
+        self,
+        reduction: Reduction,
+        shape: Shape,
+        z0: Vector,
+        deadline: Deadline,
+        rays: RayLP | None = None,
     ) -> None:
         self.reduction, self.shape, self.z0, self.deadline = reduction, shape, z0, deadline
-        self.facets = FacetSearch(rays, shape)
+        self.facets = FacetSearch(rays or RayLP(reduction, NO_SIDES, deadline), shape)
         self.sectors = SectorSearch(self.facets, deadline)
-        # What is known other than by this search's sectors, with its certificate if it has one.
-        self._known: tuple[float, tuple[Rule, ...] | None] = (0.0, ())
+        # The lower bound that is known other than by this search's sectors.
+        self._known = NOTHING_KNOWN
+
+    @property
+    def lower(self) -> float:
+        return min(max(self._known.lower, self.sectors.lower), self.upper)
+
+    @property
+    def upper(self) -> float:
+        return self.facets.upper
 
     @property
     def closed(self) -> bool:
-        return max(self._known[0], self.sectors.lower) >= self.facets.target
+        return self.lower >= self.facets.target
 
-    def certified(self) -> tuple[float, tuple[Rule, ...] | None]:
-        """The best lower bound, and the rules that prove it."""
-        if self._known[0] >= self.sectors.lower:
+    def _from_below(self) -> Bounds:
+        if self._known.lower >= self.sectors.lower:
             return self._known
         # Both halves of a sector may still share its rule.
         rules = {id(sector.rule): sector.rule for sector in self.sectors.sectors}.values()
         proofs = tuple(rule.on_system(self.reduction, self.shape) for rule in rules if rule)
-        return self.sectors.lower, proofs
+        return Bounds(self.sectors.lower, math.inf, rules=proofs)
+
+    def bounds(self) -> Bounds:
+        facets, found = self.facets, self._from_below()
+        if math.isinf(self.upper):
+            return found
+        multipliers = system_multipliers(self.reduction, facets.worst.multipliers)
+        return replace(
+            found,
+            lower=self.lower,
+            upper=self.upper,
+            departure=facets.worst.departure * (self.upper > 0),
+            multipliers=multipliers * self.reduction.unit * facets.rate(),
+        )
 
     def run(self) -> None:
         self._explore()
@@ -94,13 +109,13 @@ class _BallSearch:
     def _explore(self) -> None:
         self.facets.explore()
         if math.isinf(self.facets.upper) and self.facets.is_endless():
-            self._known = (math.inf, None)
+            self._known = UNBOUNDED
         self.facets.descend(self.facets.worst.departure)
 
     def _borrow_from_uncut(self) -> None:
         """The whole ball is easier, and often the floor makes no difference."""
         whole = replace(self.shape, floor=None)
-        plain = _BallSearch(self.facets.rays, self.reduction, whole, self.z0, self.deadline)
+        plain = BallSearch(self.reduction, whole, self.z0, self.deadline, self.facets.rays)
         try:
             plain._explore()
             plain._prove()
@@ -108,7 +123,7 @@ class _BallSearch:
             if self.facets.target <= plain.facets.upper:
                 plain._close()
         finally:
-            self._known, self.sectors.sides = plain.certified(), plain.sectors.sides
+            self._known, self.sectors.sides = plain._from_below(), plain.sectors.sides
             self.facets.adopt(plain.facets.worst)
         self.facets.descend(self.facets.worst.departure)
 
@@ -141,20 +156,21 @@ class _BallSearch:
             tips = sparse.hstack([self.shape.factor, -self.shape.factor], format="csc") * radius
             gain = system_gain(self.reduction, sparse.vstack(steps).T * radius)
             rule = Rule(self.shape.shift, tips, self.reduction.variables(self.z0), gain)
-            self._known = (radius, (rule,))
+            self._known = Bounds(radius, math.inf, rules=(rule,))
 
     def _close(self) -> None:
         """Sectors come first, since they leave a certificate and SCIP does not."""
         if self.closed or math.isinf(self.facets.upper):
             return
-        if global_search.can_close(self.facets):
+        # SCIP leaves no rule that could be held against deferred limits.
+        if global_search.can_close(self.facets) and self.reduction.system.deferred is None:
             self.sectors.split(WORK_BEFORE_SCIP)
             radius = (
                 0.0
                 if self.closed
                 else global_search.proved_radius(self.facets, self.z0, self.deadline)
             )
-            if radius > max(self._known[0], self.sectors.lower):
-                self._known = (radius, None)
+            if radius > self.lower:
+                self._known = Bounds(radius, math.inf).uncertified("the lower bound is SCIP's own")
         if not self.closed:
             self.sectors.split(MOST_WORK if math.isinf(self.deadline.at) else np.inf)

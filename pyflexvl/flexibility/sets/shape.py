@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pyflexvl.flexibility.arrays import Vector
+from pyflexvl.flexibility.arrays import Indices, Vector
 from pyflexvl.flexibility.sets.norms import dual, nearest, norm
 
 
@@ -46,6 +46,14 @@ class Shape:
             return low, high
         low = low * radius
         return (low if self.floor is None else np.maximum(low, self.floor)), high * radius
+
+    def moving(self) -> Indices:
+        """The parameters that the set moves."""
+        return np.flatnonzero(abs(self.factor).sum(axis=1))
+
+    def figures(self) -> list[Any]:
+        """All that defines the set, for a digest."""
+        return [self.factor, self.shift, self.p, self.squared, self.floor]
 
     def index_at(self, radius: float) -> float:
         return radius**2 if self.squared else radius

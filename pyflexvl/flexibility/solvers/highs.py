@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -13,6 +14,7 @@ from scipy import sparse
 from pyflexvl.errors import SolverError
 from pyflexvl.flexibility.arrays import Indices, Vector
 from pyflexvl.flexibility.deadline import NEVER, Deadline, OutOfTime
+from pyflexvl.flexibility.solvers.threads import interruptible
 
 Outcome = Literal["optimal", "infeasible", "unbounded"]
 
@@ -33,6 +35,8 @@ _OPTIONS = {
 }
 _PRIMAL_SIMPLEX, _DUAL_SIMPLEX = 4, 1  # The codes of HiGHS.
 _MANY = 1_000_000  # Pivots for a fresh start: no limit in practice, but an end to cycling.
+_SMALL = 30_000  # Nonzeros of an LP that is solved well within a second.
+_QUICK_SECONDS = 0.02  # Beside a shorter run, the start of a thread would count.
 _RETRIES: tuple[dict[str, Any], ...] = (
     {},
     {"presolve": "on", "solver": "ipm"},
@@ -57,6 +61,7 @@ class LP:
         self.deadline = deadline
         self._highs: Any = highspy._core._Highs()
         self._options = _OPTIONS | options
+        self._quick_at_size = 0
         self._configure(self._options)
 
     def _configure(self, options: dict[str, Any]) -> None:
@@ -111,13 +116,28 @@ class LP:
         for row, value in enumerate(values.tolist()):
             change(row, column, value)
 
-    def run(self) -> Any:
+    def run(self, integer: bool = False) -> Any:
         """One run within the deadline; returns the status of HiGHS."""
-        if self.deadline.at < math.inf:
-            limit = self._highs.getRunTime() + self.deadline.remaining()
-            self._highs.setOptionValue("time_limit", limit)
-        self._highs.run()
-        return self._highs.getModelStatus()
+        highs, size = self._highs, self.nonzeros
+        if (left := self.deadline.remaining()) < math.inf:
+            highs.setOptionValue("time_limit", highs.getRunTime() + left)
+        started = time.perf_counter()
+        if not integer and (size <= _SMALL or size == self._quick_at_size):
+            highs.run()
+        else:
+            # HiGHS reads its time limit as it goes, and this costs less than a callback a pivot.
+            interruptible(self._run_alone, lambda: highs.setOptionValue("time_limit", 0.0))
+        self._quick_at_size = size if time.perf_counter() - started < _QUICK_SECONDS else 0
+        if (status := highs.getModelStatus()) == _Status.kMemoryLimit:
+            raise MemoryError
+        return status
+
+    def _run_alone(self) -> None:
+        try:
+            self._highs.run()
+        finally:
+            # Each thread gets a scheduler, which on Windows must not outlive it.
+            self._highs.resetGlobalScheduler(False)
 
     def solve(self, doubt: tuple[Outcome, ...] = ()) -> Outcome:
         """Solve from the last basis; after numerical trouble, start afresh by other methods.
@@ -151,7 +171,7 @@ class LP:
 
     def solve_integer(self, advice: str) -> IntegerResult:
         """Solve as a MILP. If HiGHS fails, the error ends with ``advice``."""
-        status = self.run()
+        status = self.run(integer=True)
         info = self._highs.getInfo()
         if status == _Status.kInfeasible:
             return IntegerResult("infeasible", math.inf, None)

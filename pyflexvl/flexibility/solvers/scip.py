@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from pyflexvl.flexibility.arrays import Vector
+from pyflexvl.flexibility.solvers.threads import interruptible
 
 TOLERANCE = 1e-9
 """SCIP's feasibility tolerance, as tight as that of our LPs."""
@@ -57,7 +58,7 @@ class GlobalProgram:
         model.setObjlimit(above)
         model.setParam("limits/time", seconds)
         with _stdout_to_stderr():
-            model.optimize()
+            interruptible(model.optimizeNogil, model.interruptSolve)
         if model.getStatus() == "infeasible":
             return -math.inf
         bound = model.getDualbound()

@@ -12,6 +12,9 @@ from pyflexvl.flexibility.arrays import Indices, Vector
 
 NO_KEYS: Indices = np.empty(0, np.int64)
 
+NEARLY = 0.9
+"""Where a search has to start again for a limit passed, those this full come in with it."""
+
 _MOST_FOR_A_SIGNAL = 3
 """The limits on one signal are much alike, so once its worst few hold, most others do."""
 
@@ -55,6 +58,10 @@ class DeferredLimits(ABC):
     @abstractmethod
     def name(self, key: int) -> str:
         """What results call a limit."""
+
+    @abstractmethod
+    def figures(self) -> list[Any]:
+        """All that defines these limits, as arrays for a digest."""
 
     def worst(self, batches: Iterable[tuple[Indices, Vector]], known: Indices) -> Indices:
         """Of batches of keys with their excess, the worst few for each signal but the ``known``."""

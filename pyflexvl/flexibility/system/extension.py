@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from pyflexvl.flexibility.arrays import Indices, Vector, dense, hstack, vstack
 from pyflexvl.flexibility.deadline import NEVER, Deadline
+from pyflexvl.flexibility.system.linear import LinearSystem
 from pyflexvl.flexibility.system.reduction import Limits, Reduction
 
 
@@ -25,13 +26,20 @@ class Extension:
     E: Vector
     b: Vector
 
+    def entering(self, system: LinearSystem) -> Extension:
+        """This extension for a system with written rows, which the new variables do not enter."""
+        blank = np.zeros((len(system.upper) - len(self.columns), len(self.capacity)))
+        return replace(self, columns=np.vstack([self.columns, blank])) if len(blank) else self
+
 
 class Extended(Limits):
     """The base's limits keep their numbers; the new bounds follow, then the new rows."""
 
     def __init__(self, base: Reduction, extension: Extension) -> None:
         self.base, self.unit = base, base.unit
+        self.extension = extension = extension.entering(base.system)
         self.added = added = len(extension.capacity)
+        self.controls = np.append(base.controls, len(base.fixed) + np.arange(added))
         self.bounds = slice(base.bounds.start, base.bounds.stop + added)
         old, new = np.split(extension.A, [base.system.A.shape[1]], axis=1)
         room = extension.b - old @ base.fixed - extension.E @ base.system.nominal
@@ -66,6 +74,12 @@ class Extended(Limits):
     def prices(self, multipliers: Vector) -> Vector:
         count = len(self.base.upper)
         return self.base.prices(multipliers[:count]) + multipliers[count:] @ self._W
+
+    def variables(self, z: Vector, d: Vector | None = None) -> Vector:
+        base, new = self.base, z[self.base.size :] * self.unit
+        x = base.variables(z[: base.size], d)
+        x[base.states.columns] += base.states.values(self.extension.columns @ new)
+        return np.append(x, new)
 
     def usages(self, base_usages: Vector, low: Vector, high: Vector) -> Vector:
         """Rules' usages on the base, as columns, carried over with the new variables held still."""

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from pyflexvl.errors import InputError, listing
-from pyflexvl.flexibility.arrays import Indices, Vector
+from pyflexvl.flexibility.arrays import Indices, Mask, Vector
 from pyflexvl.flexibility.system.deferred import NO_KEYS, DeferredLimits
 
 PASSING = 1e-10
@@ -115,6 +115,18 @@ class LinearSystem:
         """A copy that must keep these limits too. None of them is a row yet."""
         return self._copy(deferred=deferred)
 
+    def without_deferred(self) -> LinearSystem:
+        """A copy that keeps only those of the deferred limits that are rows."""
+        rows = [self.limit_name(row) for row in range(len(self.upper))]
+        return self._copy(deferred=None, written=NO_KEYS, rows=rows)
+
+    def without_last_rows(self, count: int) -> LinearSystem:
+        """A copy without so many of the last rows."""
+        kept = slice(max(len(self.upper) - count, 0))
+        return self._copy(
+            A=self.A[kept], E=self.E[kept], lower=self.lower[kept], upper=self.upper[kept]
+        )
+
     def with_written(self, keys: Indices) -> LinearSystem:
         """A copy with these deferred limits as its last rows. ``written`` has all such keys."""
         if not len(keys):
@@ -157,6 +169,15 @@ class LinearSystem:
         reached = deferred.reached(values, share=share * (1 + PASSING), spare=spare)
         batches = ((batch.keys, batch.excess) for batch in reached)
         return deferred.worst(batches, np.append(self.written, known))
+
+    def keeps_deferred(self, x: Vector) -> Mask:
+        """For each column of ``x``, whether it keeps the deferred limits that are not rows."""
+        kept = np.ones(x.shape[1], dtype=bool)
+        if (deferred := self.deferred) is not None and len(kept):
+            values = (deferred.signals @ x).T + deferred.offset
+            for batch in deferred.reached(values, share=1 + PASSING):
+                kept[batch.points[~np.isin(batch.keys, self.written)]] = False
+        return kept
 
     def _copy(self, **changes: Any) -> LinearSystem:
         copy = object.__new__(LinearSystem)

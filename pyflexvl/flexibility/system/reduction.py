@@ -92,10 +92,11 @@ class States:
 class Limits(ABC):
     """What the solvers need to know of reduced limits.
 
-    ``bounds`` are the limits that bound the controls, and ``explicit`` marks the limits that
-    involve no state.
+    ``controls`` are the variables that ``z`` stands for, and ``bounds`` are the limits on them.
+    ``explicit`` marks the limits that involve no state.
     """
 
+    controls: Indices
     lower: Vector
     upper: Vector
     bounds: slice
@@ -122,6 +123,10 @@ class Limits(ABC):
     @abstractmethod
     def prices(self, multipliers: Vector) -> Vector:
         """``W.T @ multipliers``: what a unit of each parameter costs those limits."""
+
+    @abstractmethod
+    def variables(self, z: Vector, d: Vector | None = None) -> Vector:
+        """All variables, states included, in their own units."""
 
 
 class _Rows:
@@ -219,11 +224,22 @@ class Reduction(Limits):
         return np.concatenate([np.arange(self.bounds.start), self.bounds.start + self.controls])
 
     def variables(self, z: Vector, d: Vector | None = None) -> Vector:
-        """The system's ``x``, in its own units."""
-        x = self.fixed.copy()
+        """The system's ``x``, in its own units: for vectors, or for matrices of columns."""
+        column = (slice(None), *[None] * (z.ndim - 1))
+        x = self.fixed[column] + np.zeros(z.shape[1:])
         x[self.controls] = z * self.unit
-        residual = self._offset + self._A @ x[self.controls]
+        residual = self._offset[column] + self._A @ x[self.controls]
         if d is not None:
             residual += self._E @ d * self.unit
         x[self.states.columns] = self.states.values(residual)
         return x
+
+    def with_written(self, keys: Indices) -> Reduction:
+        """The reduction of the system with these deferred limits too. The controls are the same."""
+        system = self.system.with_written(keys)
+        return Reduction(system, typical_size(system) / self.unit)
+
+    def sides_from(self, earlier: Reduction, sides: Indices) -> Indices:
+        """The numbers here of sides of an ``earlier`` reduction, which had fewer written rows."""
+        rows = earlier.bounds.start
+        return sides + 2 * (self.bounds.start - rows) * (sides >= 2 * rows)

@@ -33,7 +33,10 @@ class Step:
 
 
 class StepLP(LazyLP):
-    """Maximises the total weight of ``usages``, an array of sides by columns."""
+    """Maximises the total weight of ``usages``, an array of sides by columns.
+
+    The ``first`` sides are included from the start.
+    """
 
     def __init__(
         self, limits: Limits, usages: Vector, sides: Indices, deadline: Deadline = NEVER
@@ -41,7 +44,7 @@ class StepLP(LazyLP):
         super().__init__(limits, deadline)
         self.usages = usages
         self.lp.add_columns(np.full(usages.shape[1], -REWARD), 0.0, np.inf)
-        self._first = sides
+        self.first = sides
 
     def entries(self, sides: Indices) -> Vector:
         return self.usages[sides]
@@ -54,7 +57,7 @@ class StepLP(LazyLP):
     def solve(self) -> Step:
         """The best mix; its total is infinite if nothing limits it."""
         if not len(self.sides):
-            self.include(self._first)
+            self.include(self.first)
         while True:
             outcome = self.lp.solve(doubt=("infeasible",))
             if outcome == "infeasible":

@@ -2,32 +2,70 @@
 
 from __future__ import annotations
 
+import json
 import math
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from hashlib import sha256
 from os import PathLike
 from typing import Any, ClassVar
 
+import numpy as np
 import pandas as pd
 
 from pyflexvl import __version__
 from pyflexvl.errors import InputError
-from pyflexvl.flexibility.proof.bounds import status_of
+from pyflexvl.flexibility.arrays import digest
+from pyflexvl.flexibility.proof.bounds import gap_of, status_of
 from pyflexvl.flexibility.proof.certificate import Proof
-from pyflexvl.io.results.codec import encode_proof, plain
+from pyflexvl.io.results.codec import plain
+from pyflexvl.io.results.proofs import encode_proof
 from pyflexvl.io.results.stored import dump, encode_fields, header
 
 LIMITING_COLUMNS = ["name", "kind", "element", "period", "side", "sensitivity"]
+
+_SEALED = ("meaning", "uncertainty", "case", "convention", "confidence", "fingerprint")
+_SEALED_TABLES = ("worst_case", "limiting", "outages", "waived")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class IndexResult:
     """Bounds on a flexibility index, where it is reached, and what limits it.
 
-    ``worst_case`` has the ``nominal`` and ``worst`` value of each uncertain quantity at
-    ``upper``. ``limiting`` names the limits that bind there, each with the ``side`` that binds
-    and its ``sensitivity``: the rate at which that point's index grows per MW of slack.
-    ``meaning`` says in words what ``lower`` guarantees. ``confidence`` is an ellipsoid's
-    chi-square level, and ``budget_error`` bounds what offer blocks add to a curved cost.
+    Attributes
+    ----------
+    lower, upper : float
+        The index lies between these.
+    meaning : str
+        What ``lower`` guarantees, in words.
+    worst_case : DataFrame
+        The ``nominal`` and ``worst`` value of each uncertain quantity at ``upper``, and their
+        difference ``change``, in MW on a grid.
+    limiting : DataFrame
+        The limits that bind there, each with the ``side`` that binds and its ``sensitivity``: the
+        rate at which that point's index grows per MW of slack. With outages, ``outage`` has the
+        lost lines' numbers, such as "27+28", and is empty for a limit of the intact grid.
+    uncertainty, method, engine, case, convention : str
+        What was asked.
+    confidence : float or None
+        An ellipsoid's chi-square level.
+    budget_error : float or None
+        The most that offer blocks add to a curved cost.
+    certified : bool or None
+        Whether both bounds have a certificate that passed its check. None in a file that does not
+        say; ``verify`` then tells.
+    caveat : str or None
+        Why the result is not certified, or why its check left the bounds apart.
+    outages, waived : DataFrame or None
+        With outages: each one, with the reason if it is ``left_out``; and the limits waived.
+    seconds : float
+        The time that the solve took.
+    fingerprint : str
+        A digest of the inputs.
+    seal : str or None
+        A digest that ties the words, tables and fingerprint to the proof's system.
+    proof : Proof or None
+        The certificates, and the system that they are about.
     """
 
     FORMAT: ClassVar[str] = "pyflexvl.index"
@@ -44,9 +82,14 @@ class IndexResult:
     convention: str | None = None
     confidence: float | None = None
     budget_error: float | None = None
+    certified: bool | None = None
+    caveat: str | None = None
+    outages: pd.DataFrame | None = field(default=None, repr=False)
+    waived: pd.DataFrame | None = field(default=None, repr=False)
     seconds: float
     fingerprint: str = field(repr=False)
     version: str = field(default=__version__, repr=False)
+    seal: str | None = field(default=None, repr=False)
     proof: Proof | None = field(default=None, repr=False)
 
     @property
@@ -59,23 +102,105 @@ class IndexResult:
         """The index: infinite if unbounded, and NaN while only bounds are known."""
         return math.nan if self.status == "bounded" else self.upper
 
+    @property
+    def gap(self) -> float:
+        """How far ``lower`` falls short, as a share of ``upper``."""
+        return gap_of(self.lower, self.upper)
+
     def verify(self) -> bool:
-        """Recheck both bounds from the certificates, with array arithmetic and no solver."""
-        if self.proof is None:
-            raise InputError(
-                "This result carries no certificate. The built-in engine's method auto gives one "
-                "wherever affine rules close a finite index."
+        """Recheck the result against its own proof, with array arithmetic and no solver.
+
+        The function ``verify`` also says what fails, and can hold the proof against a case.
+
+        Returns
+        -------
+        bool
+            Whether both bounds follow from the certificates, and the rest is as it was made.
+
+        Raises
+        ------
+        InputError
+            If the result has no certificate.
+        """
+        return not self.faults()
+
+    def faults(self) -> list[str]:
+        """What ``verify`` finds wrong, as sentences."""
+        if (proof := self.proof) is None:
+            raise InputError(f"This result carries no certificate. {self.caveat or _SAVE_IT}")
+        found = []
+        if not 0 <= self.lower <= self.upper or math.isinf(self.lower):
+            return [f"The bounds {self.lower:g} and {self.upper:g} have no certificate."]
+        with np.errstate(all="ignore"):
+            if not proof.confirms(self.lower, math.inf):
+                found.append(f"The rules do not prove the lower bound {self.lower:.9g}.")
+            if not proof.confirms_upper(self.upper):
+                found.append(f"The multipliers do not prove the upper bound {self.upper:.9g}.")
+            if not self._worst_case_fits(proof):
+                found.append("The worst case is not a point at which the proof's limits bind.")
+        if (self.seal or self.certified is not None) and self.seal != self._seal(proof):
+            found.append(
+                "The meaning, a table, the fingerprint or the proof's system has been changed "
+                "since the result was made."
             )
-        return self.proof.confirms(self.lower, self.upper)
+        return found
+
+    def _worst_case_fits(self, proof: Proof) -> bool:
+        if not len(self.worst_case):
+            return True
+        try:
+            columns = self.worst_case[["nominal", "worst", "change"]].to_numpy(float)
+        except (KeyError, TypeError, ValueError):
+            return False
+        nominal, worst, change = columns.T
+        moving = proof.shape.moving()
+        if not np.array_equal(nominal, proof.system.nominal[moving]):
+            return False
+        departure = np.zeros(len(proof.system.nominal))
+        departure[moving] = change
+        return np.allclose(worst, nominal + change, rtol=1e-9) and proof.binds_at(departure)
+
+    def sealed(self) -> IndexResult:
+        """A copy whose ``seal`` ties it to its proof, if it has one."""
+        return self if self.proof is None else replace(self, seal=self._seal(self.proof))
+
+    def _seal(self, proof: Proof) -> str:
+        tables = (getattr(self, name) for name in _SEALED_TABLES)
+        cells = [t is None or [t.index.tolist(), t.to_numpy(object).tolist()] for t in tables]
+        words = [getattr(self, name) for name in _SEALED]
+        system, shape = proof.system, proof.shape
+        own = system.without_last_rows(len(system.written))
+        arrays = [own.A, own.E, *own.limits(), own.nominal, *shape.figures()]
+        if system.deferred is not None:
+            arrays += system.deferred.figures()
+        text = json.dumps([words, cells, digest(arrays)], default=_as_stored)
+        return sha256(text.encode()).hexdigest()
 
     def as_dict(self, *, proof: bool = True) -> dict[str, Any]:
-        """The JSON object of this result."""
+        """The JSON object of this result, with or without its ``proof``."""
         data = header(self.FORMAT) | {"index": plain(self.index), "status": self.status}
         stored = encode_proof(self.proof) if proof and self.proof else None
         return data | encode_fields(self) | {"proof": stored}
 
     def to_json(self, path: str | PathLike[str] | None = None, *, proof: bool = True) -> str:
-        """The result as JSON, which ``read_result`` loads back; also written to ``path``."""
+        """The result as JSON, which ``read_result`` loads back.
+
+        Parameters
+        ----------
+        path : str or Path, optional
+            A file to write it to as well.
+        proof : bool
+            Whether to include the proof, without which the result cannot be verified.
+
+        Returns
+        -------
+        str
+
+        Raises
+        ------
+        InputError
+            If the file cannot be written.
+        """
         return dump(self.as_dict(proof=proof), path)
 
     def __str__(self) -> str:
@@ -84,9 +209,21 @@ class IndexResult:
         return f"index {self.index:.6f} ({self.status}): {self.meaning}"
 
 
-def limiting_table(records: list[tuple[Any, ...]]) -> pd.DataFrame:
-    """Rows of ``LIMITING_COLUMNS``, the most sensitive first."""
+_SAVE_IT = "Save it with its proof: pyflexvl index --out RESULT.json, or to_json()."
+
+
+def _as_stored(value: Any) -> Any:
+    """What JSON does not know, as it comes back from a file."""
+    return plain(value) if value is pd.NA or isinstance(value, np.generic) else str(value)
+
+
+def limiting_table(
+    records: list[tuple[Any, ...]], outages: Sequence[str] | None = None
+) -> pd.DataFrame:
+    """Rows of ``LIMITING_COLUMNS``, the most sensitive first, with their ``outages`` if any."""
     types = dict(zip(LIMITING_COLUMNS, [str, str, "Int64", "Int64", str, float], strict=True))
     table = pd.DataFrame(records, columns=LIMITING_COLUMNS).astype(types)
+    if outages is not None:
+        table["outage"] = pd.Series(outages, dtype=str)
     order = (-table["sensitivity"] / table["sensitivity"].max()).round(9).argsort(kind="stable")
     return table.iloc[order].reset_index(drop=True)

@@ -4,29 +4,55 @@ from __future__ import annotations
 
 import json
 import math
-from dataclasses import MISSING, fields
+from dataclasses import MISSING, Field, fields
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from pyflexvl.errors import InputError
 from pyflexvl.io.results.clearing import Clearing
-from pyflexvl.io.results.codec import decode_proof, decode_table
+from pyflexvl.io.results.codec import decode_table
 from pyflexvl.io.results.connection import Connection
 from pyflexvl.io.results.index import IndexResult
+from pyflexvl.io.results.proofs import decode_proof
 from pyflexvl.io.results.stored import FORMAT_VERSION, check_format_version
 
 _FORMATS: dict[str, Any] = {kind.FORMAT: kind for kind in (IndexResult, Clearing, Connection)}
+_SCALARS: dict[str, Any] = {"float": int | float, "int": int, "str": str, "bool": bool}
+_DAMAGE = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError)
 
 
 def read_result(source: str | PathLike[str]) -> IndexResult | Clearing | Connection:
-    """Load what ``to_json()``, ``index --json`` or ``clear --json`` wrote: a path, or the text.
+    """Load what ``to_json()``, ``index --out``, ``index --json`` or ``clear --json`` wrote.
 
+    Parameters
+    ----------
+    source : str or Path
+        A file, or the JSON text itself.
+
+    Returns
+    -------
+    IndexResult, Clearing or Connection
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, is damaged, or is from a later release.
+
+    Examples
+    --------
     >>> import pyflexvl as fx
     >>> text = fx.flexibility_index(fx.load_case("paper14")).to_json()
     >>> fx.read_result(text).verify()
     True
     """
+    return read_stored(source)[0]
+
+
+def read_stored(
+    source: str | PathLike[str],
+) -> tuple[IndexResult | Clearing | Connection, dict[str, Any]]:
+    """A result, and the JSON object that it was made from."""
     inline = isinstance(source, str) and source.lstrip().startswith("{")
     where = "The text" if inline else source
     try:
@@ -34,20 +60,30 @@ def read_result(source: str | PathLike[str]) -> IndexResult | Clearing | Connect
         kind = _FORMATS[data["format"]]
         check_format_version(data["format_version"], FORMAT_VERSION, where)
         # A field with a default may be younger than the file.
-        names = [f.name for f in fields(kind) if f.name in data or f.default is MISSING]
-        return kind(**{name: _decoded(name, data[name]) for name in names})
+        stored = [f for f in fields(kind) if f.name in data or f.default is MISSING]
+        return kind(**{field.name: _decoded(field, data[field.name]) for field in stored}), data
     except InputError:
         raise
     except OSError as error:
         raise InputError(f"Cannot read {where}: {error.strerror}. Check the path.") from None
-    except (ValueError, KeyError, TypeError) as error:
+    except _DAMAGE as error:
         raise InputError(
             f"{where} is not a whole pyflexvl result ({type(error).__name__}: {error}). "
-            "Give a file written by to_json() or --json."
+            "Give a file written by to_json(), --out or --json."
         ) from None
 
 
-def _decoded(name: str, value: Any) -> Any:
-    if isinstance(value, dict):
-        return decode_proof(value) if name == "proof" else decode_table(value)
-    return math.inf if value is None and name in ("lower", "upper") else value
+def _decoded(field: Field[Any], value: Any) -> Any:
+    """A stored value, which must be of the kind that its field is declared to have."""
+    kinds = str(field.type).split(" | ")
+    if value is None and field.name in ("lower", "upper"):
+        return math.inf
+    if value is None and "None" in kinds:
+        return None
+    if "Proof" in kinds:
+        return decode_proof(value)
+    if "pd.DataFrame" in kinds:
+        return decode_table(value)
+    if not isinstance(value, _SCALARS.get(kinds[0], object)):
+        raise TypeError(f"{field.name} is {value!r:.40}")
+    return float(value) if kinds[0] == "float" else value

@@ -1,0 +1,156 @@
+"""Proofs as strict JSON values, and back. A proof that loads has parts that fit together."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from pyflexvl.flexibility.arrays import Indices, Vector
+from pyflexvl.flexibility.proof.certificate import Proof
+from pyflexvl.flexibility.proof.rule import Rule
+from pyflexvl.flexibility.sets.shape import Shape
+from pyflexvl.flexibility.system.linear import LinearSystem
+from pyflexvl.io.results.codec import exact
+from pyflexvl.market.circuit import Circuit
+from pyflexvl.market.factors import OutageFactors, splitting
+from pyflexvl.market.outages import OutageLimits
+
+_SYSTEM = ("A", "E", "lower", "upper", "x_lower", "x_upper", "nominal")
+_SHAPE = ("factor", "shift", "floor")
+_RULE = ("shift", "factor", "x", "gain", "sector", "shed")
+_CIRCUIT = ("start", "end", "reactance", "rank")
+
+
+def encode_proof(proof: Proof) -> dict[str, Any]:
+    system, shape = proof.system, proof.shape
+    data = {
+        "system": _arrays(system, _SYSTEM) | {"states": [part.tolist() for part in system.states]},
+        "shape": _arrays(shape, _SHAPE) | {"p": exact(float(shape.p)), "squared": shape.squared},
+        "rules": [_arrays(rule, _RULE) for rule in proof.rules],
+        "multipliers": _encode_array(proof.multipliers),
+    }
+    if isinstance(limits := system.deferred, OutageLimits):
+        circuit = limits.factors.circuit
+        data["outages"] = _arrays(limits, ("signals", "offset", "waived")) | {
+            "circuit": _arrays(circuit, _CIRCUIT) | {"short_below": circuit.short_below},
+            "losses": [lines.tolist() for lines in limits.factors.losses],
+            "ratings": _encode_array(limits.ratings.ravel()),
+            "periods": len(limits.ratings),
+            "written": system.written.tolist(),
+        }
+    return data
+
+
+def _arrays(owner: Any, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: _encode_array(getattr(owner, name)) for name in names}
+
+
+def _encode_array(array: Any) -> Any:
+    if array is None:
+        return None
+    if not sparse.issparse(array):
+        return [exact(value) for value in array.tolist()]
+    entries = array.tocoo()
+    parts = {"row": entries.row, "column": entries.col, "value": entries.data}
+    return {"shape": list(map(int, array.shape))} | {k: v.tolist() for k, v in parts.items()}
+
+
+def decode_proof(data: dict[str, Any]) -> Proof:
+    """Raises ValueError, KeyError or TypeError if a part is missing or does not fit."""
+    system = _system(data["system"], data.get("outages"))
+    (rows, variables), parameters = system.A.shape, len(system.nominal)
+    given = data["shape"]
+    floor = None if given["floor"] is None else _vector(given["floor"], parameters)
+    factor, shift = _matrix(given["factor"], parameters), _vector(given["shift"], parameters)
+    shape = Shape(factor, shift, float(given["p"]), bool(given["squared"]), floor)
+    _require(shape.p >= 1, "the set's norm is below 1")
+
+    def rule(parts: dict[str, Any]) -> Rule:
+        factor = _matrix(parts["factor"], parameters)
+        sector = parts["sector"] and _matrix(parts["sector"], None, factor.shape[1])
+        planes = 0 if sector is None else sector.shape[0]
+        return Rule(
+            _vector(parts["shift"], parameters),
+            factor,
+            _vector(parts["x"], variables),
+            _matrix(parts["gain"], variables, factor.shape[1]),
+            sector,
+            parts["shed"] and _matrix(parts["shed"], 2 * (rows + variables), parameters + planes),
+        )
+
+    multipliers = None if data["multipliers"] is None else _vector(data["multipliers"], rows)
+    return Proof(system, shape, tuple(map(rule, data["rules"])), multipliers)
+
+
+def _system(data: dict[str, Any], outages: dict[str, Any] | None) -> LinearSystem:
+    rows, variables, nominal = len(data["upper"]), len(data["x_upper"]), _vector(data["nominal"])
+    state_columns, state_rows = data["states"]
+    _require(len(state_columns) == len(state_rows), "the states and their rows differ in number")
+    system = LinearSystem(
+        A=_matrix(data["A"], rows, variables),
+        E=_matrix(data["E"], rows, len(nominal)),
+        b=_vector(data["upper"], finite=False),
+        b_lower=_vector(data["lower"], rows, finite=False),
+        x_lower=_vector(data["x_lower"], variables, finite=False),
+        x_upper=_vector(data["x_upper"], finite=False),
+        nominal=nominal,
+        states=(_indices(state_columns, variables), _indices(state_rows, rows)),
+    )
+    if outages is None:
+        return system
+    limits = _outage_limits(outages, variables)
+    written = _indices(outages["written"], limits.ratings.size * len(limits.factors.losses))
+    # The written rows are made again, so that they are the limits that their keys name.
+    return system.without_last_rows(len(written)).with_deferred(limits).with_written(written)
+
+
+def _outage_limits(data: dict[str, Any], variables: int) -> OutageLimits:
+    given = data["circuit"]
+    rank, reactance = _vector(given["rank"]), _vector(given["reactance"], finite=False)
+    start, end = (_indices(given[name], len(rank)) for name in ("start", "end"))
+    _require(len(start) == len(end) == len(reactance), "the lines' parts differ in length")
+    circuit = Circuit(start, end, reactance, rank, float(given["short_below"]))
+    losses = [_indices(lines, len(start)) for lines in data["losses"]]
+    whole = all(map(len, losses)) and not splitting(circuit, losses).any()
+    _require(whole, "an outage loses nothing, or splits the grid")
+    _require(0 < data["periods"] < _MOST_UNLISTED, "the number of periods is out of range")
+    ratings = _vector(data["ratings"], finite=False).reshape(data["periods"], len(start))
+    return OutageLimits(
+        OutageFactors(circuit, losses),
+        ratings,
+        _matrix(data["signals"], ratings.size, variables),
+        _vector(data["offset"], ratings.size),
+        _indices(data["waived"], ratings.size * len(losses)),
+    )
+
+
+_MOST_UNLISTED = 10**7
+"""A size that no list in the file bears out is held to this, so damage cannot exhaust memory."""
+
+
+def _vector(data: Any, length: int | None = None, finite: bool = True) -> Vector:
+    values = np.array(data, dtype=float)
+    _require(values.ndim == 1 and length in (None, len(values)), "a list has the wrong length")
+    _require((np.isfinite(values) if finite else ~np.isnan(values)).all(), "a number is missing")
+    return values
+
+
+def _indices(data: Any, count: int) -> Indices:
+    _require(all(type(k) is int and 0 <= k < count for k in data), "a position is out of range")
+    return np.array(data, dtype=np.int64)
+
+
+def _matrix(data: dict[str, Any], rows: int | None, columns: int | None = None) -> Any:
+    height, width = data["shape"]
+    for size, wanted in ((height, rows), (width, columns)):
+        fits = size <= _MOST_UNLISTED if wanted is None else size == wanted
+        _require(fits, "a matrix has the wrong shape")
+    at = _indices(data["row"], height), _indices(data["column"], width)
+    return sparse.csc_array((_vector(data["value"]), at), shape=(height, width))
+
+
+def _require(holds: Any, fault: str) -> None:
+    if not holds:
+        raise ValueError(f"in the proof, {fault}")
