@@ -28,7 +28,7 @@ def verify(
     """Recheck a saved index from its proof. The exit code is 1 if the check fails."""
     if case is not None:
         grid, options = model.load(case)
-        chosen = None if uncertainty == SET_DEFAULTS else uncertainty.load(grid)
+        chosen = None if uncertainty == SET_DEFAULTS else uncertainty.load(grid, model)
         found = fx.verify(result, grid, uncertainty=chosen, **options)
     elif (model, uncertainty) != (MODEL_DEFAULTS, SET_DEFAULTS):
         raise InputError("Model and set options describe a case. Name it with --case.")
