@@ -118,6 +118,8 @@ def decode(data: bytes) -> str:
     text = text.replace("\ufeff", "").rstrip("\x1a\x00")
     if "\x00" in text:
         raise InputError("The file is binary or damaged. Save it as UTF-8 text.")
+    if "\r" not in text:  # Far quicker than the replacements, on a large table.
+        return text
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -16,6 +16,7 @@ import pandas as pd
 from pyflexvl.errors import InputError
 from pyflexvl.grid.case import Case
 from pyflexvl.grid.checks import choice
+from pyflexvl.grid.limits import check_size
 from pyflexvl.grid.links import ENDS, Link
 from pyflexvl.io.files import FilePath, naming, reading
 from pyflexvl.io.load_changes import read_load_changes
@@ -62,7 +63,7 @@ def read_profile(
     with reading(path) as notes:
         profile = read_by_period(path, "bus", SHARE, case, Choices.of(layout), notes)
         if case is not None:
-            case.with_profile(profile)
+            case.with_profile(_enough_to_check(profile, case))
         return profile
 
 
@@ -134,8 +135,14 @@ def read_loads(
                 "Remove it, or the columns of buses."
             )
         if case is not None:
-            case.with_loads(loads)
+            case.with_loads(_enough_to_check(loads, case))
         return loads
+
+
+def _enough_to_check(table: pd.DataFrame, case: Case) -> pd.DataFrame:
+    """The rows that show whether ``case`` takes a table. Only its own series fix a horizon."""
+    check_size(len(case.buses), len(table))
+    return table if case.periods > 1 else table.head(1)
 
 
 def read_generator_table(

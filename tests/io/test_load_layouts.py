@@ -172,6 +172,13 @@ SAME_LOADS = {
     "periods counted on": ("date,period,2,3,4\n2020-01-01,7,30,10,8\n2020-01-02,8,60,20,12\n", {}),
     "German": ("Zeitpunkt;2;3;4\n13.01.2024 00:00;30;10;8\n13.01.2024 01:00;60;20;12\n", {}),
     "Japanese": ("2,日時,3,4\n30,2024年1月2日 0:00,10,8\n60,2024年1月2日 1:00,20,12\n", {}),
+    "French": ("Quand;2;3;4\n1 février 2024 00:00;30;10;8\n1 févr. 2024 01:00;60;20;12\n", {}),
+    "long, in German": ("Zeit,Gebiet,Last\n0,1,40\n0,2,8\n1,1,80\n1,2,12\n", {"by": "area"}),
+    "an empty row for the hour skipped": (
+        "Zeit,2,3,4\n26.03.2023 01:00,30,10,8\n26.03.2023 02:00,,,\n26.03.2023 03:00,60,20,12\n",
+        {},
+    ),
+    "a last hour 0": ("Date,Hour Ending,2,3,4\n2024-01-01,23,30,10,8\n2024-01-01,0,60,20,12\n", {}),
     "Polish": ("Data;Godzina;2;3;4\n20240102;1;30;10;8\n20240102;2;60;20;12\n", {}),
     "energy": ("time,1 (MWh),2 (MWh)\n0:00,20,4\n0:30,40,6\n", {"by": "area"}),
     "a named count": ("Nr,2,3,4\n2,60,20,12\n1,30,10,8\n", {"time_column": "Nr"}),
@@ -199,6 +206,10 @@ def test_layouts(read, name):
 )
 def test_a_lone_column_is_the_total(read, content):
     assert same(read(content), AS_TOTAL)
+
+
+def test_a_list_of_buses_is_one_period(read):
+    assert same(read("bus,load_mw\n2,30\n4,8\n3,10\n"), BY_AREA[:1])
 
 
 def test_zones_by_name_and_one_column_for_several(read):
@@ -261,6 +272,7 @@ def day(date, values):
     [
         HOURS,
         ",".join(map(str, range(24))),
+        ",".join(f"Stunde {hour}" for hour in range(1, 25)),
         ",".join(f"HE{hour:02}" for hour in range(1, 25)),
         ",".join(f"{hour % 24}:00" for hour in range(1, 25)),
     ],
@@ -376,6 +388,9 @@ REFUSALS = [
     ("period,Price ($/MWh)\n0,40\n", {}, "does not suit"),
     ("Nr,2,3,4\n1,30,10,8\n", {}, "--time-column one of 'Nr'"),
     (f"Date,{HOURS}\n" + day("2023-07-01", [*range(23), ""]), {}, "column '24' is empty"),
+    ("load\n48\n#DIV/0!\n92\n", {}, "Row 3, column 'load' holds '#DIV/0!'"),
+    ("time,mw\n2023-05-26 01:00,1\n2023-05-26 02:00,\n", {}, "Row 3, column 'mw' is empty"),
+    ("t,i,p\n0,7,1\n0,8,2\n", {"by": "total"}, "stands twice.*--key-column the one of 't', 'i'"),
     (LONG, {"by": "county"}, "county"),
 ]
 

@@ -266,6 +266,7 @@ def test_deviations(file):
         "timestamp,2@0,7@1\n2024-05-01,1,-2.5\n2024-05-02,7,2\n",
         "scenario,2@0,7@1\n1,1,-2.5\n2,7,2\n",
         "id,2@0,7@1\n#1,1,-2.5\n#2,7,2\n",
+        "Total errors\nLoad,2@0,7@1\na,1,-2.5\nb,7,2\n",
         ",2@0,7@1\na,1,-2.5\nb,7,2\n",
     ],
 )
@@ -291,6 +292,7 @@ def test_renewables_stand_beside_buses(file):
 
 def test_one_column_of_samples(file):
     assert fx.read_samples(file("2\n1\n7\n")).to_dict("list") == {(2, 0): [1, 7]}
+    assert fx.read_samples(file("Errors\n2\n1\n7\n"), CASE).to_dict("list") == {(2, 0): [1, 7]}
 
 
 def test_covariance_rows_follow_the_columns(file):
@@ -320,6 +322,7 @@ def test_covariance_rows_follow_the_columns(file):
         ("samples", "2,2@0\n1,1\n", "for the same load"),
         ("samples", "Malmo,7\n1.5,1\n", "'Malmo', which is no known bus"),
         ("samples", "time,2\n9:00,1\nTotal,1\n", "Row 3, column 'time' holds 'Total'"),
+        ("samples", "time,Oslo\n9:00,2\n10:00,7\n", "No header row"),
         ("samples", "g3@0\n1\n", "no generator 3"),
         ("links", f"{LINKS}\ng2,0,7,0,5\n", "'g2', which is no known bus"),
         ("samples", "2\n1.5\n\n2.5,3\n", "Row 4 has a value"),

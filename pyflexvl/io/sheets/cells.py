@@ -22,8 +22,10 @@ __all__ = ["Layout", "Sheet", "read_sheet", "text"]
 
 _DELIMITERS = "\t;|, "
 _BULK_CELLS = 1_000_000  # Below this, reading cell by cell takes well under a second.
-# Comments go, unless the header is one, as NumPy writes it. A row such as "#1,5" is data.
-_COMMENTS = (r"(?m)^#(?: .*|[^,;\t|\n]*)$", r"(?m)^# ?")
+# Comments go, unless the header is one, as NumPy writes it. A row such as "#1,5" is data,
+# and so is a spreadsheet's error value.
+_HASH = r"(?m)^#(?![A-Z][A-Z/0]*[!?]|N/?[ADV]\b)"
+_COMMENTS = (_HASH + r"(?: .*|[^,;\t|\n]*)$", _HASH + " ?")
 
 
 def read_sheet(path: FilePath, layout: Layout) -> Sheet:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -15,16 +16,20 @@ from pyflexvl.io.sheets.roles import Roles
 from pyflexvl.io.sheets.sheet import Sheet, Values
 from pyflexvl.io.sheets.targets import Targets
 from pyflexvl.io.sheets.times import stamps
-from pyflexvl.io.sheets.times.columns import CALENDAR, part_of
+from pyflexvl.io.sheets.times.columns import CALENDAR, names_period, part_of
 
-_DAY_LENGTHS = {24: 24, 25: 24, 48: 48, 50: 48, 96: 96, 100: 96, 288: 288}
+_DAY_LENGTHS = {23: 24, 24: 24, 25: 24, 48: 48, 50: 48, 96: 96, 100: 96, 288: 288}
 """The periods of an ordinary day, by the number of columns, which may allow for a long day."""
+_USUAL_LENGTHS = (24, 25, 48, 96)
+"""So many columns of digits under dates are as likely hours as buses."""
 _SUMMARIES = {"total", "sum", "avg", "average", "mean", "min", "max", "peak", "dailytotal"}
 
 
 def hour_label(header: str) -> str:
-    """A header without its unit."""
-    return split_unit(header)[0]
+    """A header without its unit, or a word for hour in front."""
+    label = split_unit(header)[0]
+    worded = re.fullmatch(r"(\D+)(\d.*)", label)
+    return worded[2] if worded and names_period(worded[1]) else label
 
 
 def hour_columns(sheet: Sheet, roles: Roles, targets: Targets, choices: Choices) -> list[int]:
@@ -41,23 +46,21 @@ def hour_columns(sheet: Sheet, roles: Roles, targets: Targets, choices: Choices)
                 "--day-per-row needs a column of dates, and a column for each hour such as 1, "
                 f"HE01 or 01:00. The columns are {sheet.names()}."
             )
-    elif len(hours) not in _DAY_LENGTHS or not _rows_are_days(sheet, roles):
+    elif not _are_hours(sheet, roles, [labels[at] for at in hours]):
         return []
-    elif all(whole_number(labels[at]) is not None for at in hours):
-        numbers = [whole_number(labels[at]) for at in hours]
-        if numbers not in (list(range(len(hours))), list(range(1, len(hours) + 1))):
+    elif (
+        not roles.keys
+        and choices.by != "total"
+        and all(targets.has(sheet.header[at]) for at in hours)
+    ):
+        first, last = (sheet.header[at] for at in (hours[0], hours[-1]))
+        in_doubt = len(hours) in _USUAL_LENGTHS and first[0].isdigit()
+        if choices.by or targets.kind == "generator" or not in_doubt:
             return []
-        if (
-            not roles.keys
-            and choices.by != "total"
-            and all(targets.has(labels[at]) for at in hours)
-        ):
-            if choices.by is not None or targets.kind == "generator":
-                return []
-            raise InputError(
-                f"The columns {numbers[0]} to {numbers[-1]} may be the hours of each row's day, "
-                "or buses: the table is ambiguous. Give --day-per-row for hours, or --by bus."
-            )
+        raise InputError(
+            f"The columns {first} to {last} may be the hours of each row's day, or buses: the "
+            "table is ambiguous. Give --day-per-row for hours, or --by bus."
+        )
     for at in roles.values:
         if at not in hours and key(sheet.header[at]) not in _SUMMARIES:
             raise InputError(
@@ -65,6 +68,14 @@ def hour_columns(sheet: Sheet, roles: Roles, targets: Targets, choices: Choices)
                 "Remove it, give it to --key-column, or name the hours with --value-column."
             )
     return hours
+
+
+def _are_hours(sheet: Sheet, roles: Roles, labels: list[str]) -> bool:
+    """Whether these labels could count through a day, and each row is one."""
+    if len(labels) not in _DAY_LENGTHS or not _rows_are_days(sheet, roles):
+        return False
+    numbers = [whole_number(label) for label in labels]
+    return None in numbers or any(numbers == [*range(k, k + len(labels))] for k in (0, 1))
 
 
 def _rows_are_days(sheet: Sheet, roles: Roles) -> bool:

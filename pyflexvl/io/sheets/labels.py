@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Hashable, Sequence
 from difflib import get_close_matches
+from functools import lru_cache
 
 from pyflexvl.errors import InputError
 from pyflexvl.grid.case import Case
@@ -19,6 +20,7 @@ _COMMENTS = ("comment", "comments", "description", "note", "notes", "remark", "r
 _EXPONENT = re.compile(r"\d(?:\.\d+)?e\+\d\d?", re.IGNORECASE)
 
 
+@lru_cache(maxsize=65536)
 def key(label: str) -> str:
     """A column name without its case, spaces, punctuation or unit.
 

@@ -38,7 +38,7 @@ class _Nodes:
         self.case, self.notes = case, notes
         self.targets, self._buses = Targets("bus", case, choices, notes), Uncertain(case, notes)
 
-    def _is_total(self, label: str) -> bool:
+    def is_total(self, label: str) -> bool:
         return self.case is not None and names_total(label) and not self.targets.is_name(label)
 
     def _is_renewable(self, label: str) -> bool:
@@ -46,14 +46,14 @@ class _Nodes:
 
     def recognises(self, label: str) -> bool:
         return any(
-            self.targets.recognises(each) or self._is_renewable(each) or self._is_total(each)
+            self.targets.recognises(each) or self._is_renewable(each) or self.is_total(each)
             for each in (label, label.rpartition("@")[0].strip())
         )
 
     def find(self, label: str, place: str) -> Node:
         name, at, when = ("", "", "") if self.targets.is_name(label) else label.rpartition("@")
         name = name.strip() if at else label
-        if self._is_total(name):
+        if self.is_total(name):
             target: Target | str = EVERYWHERE
         elif self._is_renewable(name) or (self.case is None and self.targets.is_all(name)):
             target = self._buses.find(name, place)
@@ -155,7 +155,7 @@ def read_square(path: FilePath, case: Case | None, choices: Choices, notes: Note
 def _holds_labels(sheet: Sheet, column: int, finder: _Nodes) -> bool:
     """Whether a column tells rows apart: its name says so, or its cells are times or text."""
     name = sheet.header[column]
-    if finder.recognises(name):
+    if finder.recognises(name) and not finder.is_total(name):
         return False
     if _names_labels(name) or stamps.is_time(sheet.label(0, column)):
         return True
@@ -171,9 +171,14 @@ def _names_labels(name: str) -> bool:
 
 def _node_sheet(path: FilePath, finder: _Nodes) -> Sheet:
     def is_header(cells: list[str]) -> bool:
-        nodes = sum(finder.recognises(cell) for cell in cells if cell)
-        labels = sum(_names_labels(cell) for cell in cells)
-        return nodes > 0 and 2 * nodes >= len(cells) - cells.count("") - labels
+        named = [cell for cell in cells if cell]
+        labels = sum(_names_labels(cell) and not finder.recognises(cell) for cell in named)
+        # With no column of labels beside it, a word such as "Errors" is a title.
+        titles = [cell for cell in named if finder.is_total(cell) and key(cell) != "all"]
+        nodes = sum(map(finder.recognises, named)) - (0 if labels else len(titles))
+        return (
+            nodes > 0 and 2 * nodes >= len(named) - labels and not any(map(stamps.is_time, named))
+        )
 
     kind = finder.targets.kind.upper()
     wanted = f"a column for each load, named {kind} or {kind}@PERIOD (such as 3 or 3@17)"

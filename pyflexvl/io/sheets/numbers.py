@@ -25,6 +25,8 @@ SQUARED_MW = dict.fromkeys(("", "mw2", "mw^2", "mw²"), 1.0)
 Units = Mapping[str, float]
 
 _SAMPLE = 200
+_LARGEST = 1e150
+"""Past this a figure counts as infinite, so that sums and squares of figures are finite."""
 _FORMS = {
     mark: re.compile(
         rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}([{group} '’])\d{{3}}(?:\1\d{{3}})*)(?:[{mark}]\d*)?"
@@ -79,6 +81,14 @@ def is_missing(label: str) -> bool:
     return bool(_MISSING.fullmatch(label))
 
 
+def missing_cells(sheet: Sheet, at: int) -> NDArray[np.bool_]:
+    """Which of a column's cells hold no value."""
+    if sheet.columns[at].dtype != object:
+        return np.asarray(np.isnan(sheet.columns[at]))
+    codes, labels = sheet.distinct(at)
+    return np.array(list(map(is_missing, labels)))[codes]
+
+
 def holds_numbers(sheet: Sheet, at: int) -> bool:
     """Whether a column is one of values, going by its first cells. One with no value at all is."""
     if sheet.columns[at].dtype != object:
@@ -111,7 +121,9 @@ def read_numbers(
     values = np.empty((len(columns), len(sheet)))
     points = sheet.mark == "." if sheet.mark else sheet.delimiter != ";"
     unread = [k for k, at in enumerate(columns) if not _copy(sheet.columns[at], values[k], points)]
-    values *= np.array(scales)[:, None]
+    values[unread] = 0.0
+    if any(scale != 1 for scale in scales):
+        values *= np.array(scales)[:, None]
     if not unread:
         return values.T
     written = [k for k, at in enumerate(columns) if sheet.columns[at].dtype == object]
@@ -120,7 +132,7 @@ def read_numbers(
     for k in unread if mark == "." else sorted({*unread, *written}):
         for row, cell in enumerate(sheet.column(columns[k])):
             value, unit = (cell, "") if isinstance(cell, float) else _parse(cell, mark)
-            if math.isfinite(value) and unit in units[k]:
+            if abs(value) < _LARGEST and unit in units[k]:
                 values[k, row] = value * (units[k][unit] if unit else scales[k])
             elif gaps and is_missing(str(cell)):
                 values[k, row] = math.nan
@@ -137,11 +149,10 @@ def read_numbers(
 
 def _copy(cells: NDArray[Any], out: Values, points: bool) -> bool:
     """Fill ``out`` at once, and say so, if the cells are plain finite numbers."""
-    out[:] = 0.0
     if points or cells.dtype != object:
         with suppress(ValueError):
             out[:] = cells
-            return bool(np.isfinite(out).all())
+            return bool((np.abs(out) < _LARGEST).all())
     return False
 
 

@@ -51,7 +51,9 @@ def find_roles(sheet: Sheet, targets: Targets, choices: Choices) -> Roles:
         time = numbering(sheet, timing) or choose_time(sheet, timing)
     time = time or timing or index
     rest = [at for at in free if at not in {*time, *timing, *index}]
-    if not time and len(rest) > 1:
+    # A list of buses with their loads is a long table of one period.
+    keyed = keys or any(_KEY.fullmatch(key(sheet.header[at])) for at in rest)
+    if not time and len(rest) > 1 and not keyed:
         raise InputError(
             f"The table has no period column. Add one, or give --time-column one of "
             f"{sheet.names()}."
@@ -97,10 +99,12 @@ def _find_keys(
 ) -> list[int]:
     """The one column that says whose load each row gives, or none in a wide table."""
     named = {at: _KEY.fullmatch(key(sheet.header[at])) for at in others}
+    times = _count(sheet, time)
     candidates = [at for at in others if named[at] or at in text]
+    if not candidates and len(others) > 1 and 1 < times < len(sheet):
+        candidates = [at for at in others if _numbers_targets(sheet, at, times, targets)]
     if not candidates:
         return []
-    times = _count(sheet, time)
     labels = {at: sheet.distinct(at)[1] for at in candidates}
     candidates = [at for at in candidates if {*map(str.lower, labels[at])} - _FLAGS]
     known = [at for at in candidates if all(map(targets.has, labels[at]))]
@@ -128,6 +132,12 @@ def _find_keys(
         or (at in known and at in text)
     ]
     return sorted(found, key=lambda at: at not in known)[:1]
+
+
+def _numbers_targets(sheet: Sheet, at: int, times: int, targets: Targets) -> bool:
+    """Whether a column of numbers lists the same buses or regions at each of the ``times``."""
+    labels = sheet.distinct(at)[1]
+    return len(labels) * times == len(sheet) and all(map(targets.has, labels))
 
 
 def _names_kind(named: re.Match[str] | None, targets: Targets) -> bool:

@@ -6,18 +6,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyflexvl.errors import InputError
+from pyflexvl.errors import InputError, listing
 from pyflexvl.grid.limits import check_size
 from pyflexvl.io.files import FilePath, Notes
 from pyflexvl.io.sheets import days
 from pyflexvl.io.sheets.cells import read_sheet
 from pyflexvl.io.sheets.long import pivot
-from pyflexvl.io.sheets.numbers import ENERGY, Units, read_numbers, unit_within
+from pyflexvl.io.sheets.numbers import ENERGY, Units, missing_cells, read_numbers, unit_within
 from pyflexvl.io.sheets.options import Choices, chosen_rows
 from pyflexvl.io.sheets.roles import Roles, find_roles, is_time_header
 from pyflexvl.io.sheets.sheet import Layout, Sheet, Values
 from pyflexvl.io.sheets.targets import Targets, names_total
-from pyflexvl.io.sheets.times import stamps
+from pyflexvl.io.sheets.times import daylight, stamps
+from pyflexvl.io.sheets.times.readings import read_times
 from pyflexvl.io.sheets.times.resample import resample
 from pyflexvl.io.sheets.times.timeline import Timeline, read_timeline
 
@@ -64,6 +65,7 @@ def read_series(
     hours = days.hour_columns(sheet, roles, targets, choices)
     if not hours:
         _refuse_a_choice_of_values(sheet, roles, targets, choices)
+        sheet = _without_skipped_hour(sheet, roles, choices, notes)
     columns = hours or roles.values
     values, energy = _read_values(sheet, columns, targets, units, bool(hours) or choices.fill_gaps)
     labels = [sheet.header[at] for at in columns]
@@ -85,7 +87,7 @@ def read_series(
     if energy.any():
         values = values / np.where(energy, _hours(timeline, notes), 1.0)
     values, timeline = resample(values, timeline, choices, notes)
-    if timeline.hours not in (None, 1) and timeline.hours and len(values) > 1:
+    if timeline.hours and timeline.hours != 1 and len(values) > 1:
         notes.remarks.append(
             f"They are {60 * timeline.hours:g} minutes apart; ramp limits and costs count per "
             "period, and storage needs its period_hours."
@@ -117,6 +119,25 @@ def _refuse_a_choice_of_values(
             "with --key-column."
             + (targets.hint(headers) or " For areas or zones, give --by area or --by zone.")
         )
+
+
+def _without_skipped_hour(sheet: Sheet, roles: Roles, choices: Choices, notes: Notes) -> Sheet:
+    """Some publishers keep an empty row for the hour that clocks skip in spring."""
+    empty = np.ones(len(sheet), dtype=bool)
+    for at in roles.values:
+        empty &= missing_cells(sheet, at)
+        if not empty.any():
+            return sheet
+    if empty.all() or not roles.time:
+        return sheet
+    readings = [r for r in read_times(sheet, roles.time, choices.dates) if r.local]
+    empty &= np.any([daylight.skipped(reading.times) for reading in readings], axis=0)
+    if empty.any():
+        notes.remarks.append(
+            f"Row {listing(sheet.numbers[empty].tolist())}: empty, and left out as a time that "
+            "clocks skip in spring."
+        )
+    return sheet.take(~empty)
 
 
 def _read_values(

@@ -115,6 +115,8 @@ def choose_time(sheet: Sheet, columns: Sequence[int]) -> list[int]:
         # Beside a date, columns of the year, the month and the day say nothing new.
         spare = holding("year", "month", "day") if holding("date") else []
         rest = [at for at in rest if at not in spare]
+        if rest == holding("date") and len({sheet.groups([at]).tobytes() for at in rest}) == 1:
+            return rest[:1]  # The same days, written twice.
         if not rest or fit_together([parts[at] for at in rest]):
             return rest
     raise InputError(

@@ -18,7 +18,6 @@ from pyflexvl.io.sheets.times.columns import CALENDAR, fit_together, names_end, 
 from pyflexvl.io.sheets.times.stamps import DAY, EPOCH, HOUR
 
 _PERIODS_A_DAY = (24, 48, 96, 144, 288)
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
 @dataclass(frozen=True)
@@ -95,6 +94,7 @@ def _alone(sheet: Sheet, part: str, at: int, dates: str | None) -> list[Reading]
         found = _stamps(sheet, at, dates)
         return [_past_last_midnight(replace(r, ending=_ends(sheet, at))) for r in found]
     counts, again = _counts(sheet, at)
+    counts = _last_hour_as_24(sheet.header[at], counts, np.zeros(len(counts)))
     if again.sum() == 1:
         counts += again | (counts > counts[again])
     return [Reading(counts, HOUR if part == "hour" else None)]
@@ -186,9 +186,7 @@ def _days(sheet: Sheet, parts: dict[str, int], dates: str | None) -> list[Readin
 
 def _whole(sheet: Sheet, row: int, at: int, part: str) -> int:
     label = sheet.label(row, at)
-    if part == "month" and label[:3].lower() in _MONTHS:
-        return _MONTHS.index(label[:3].lower()) + 1
-    number = whole_number(label)
+    number = (part == "month" and stamps.month_number(label)) or whole_number(label)
     if number is None:
         raise _not_a_period(sheet, row, at)
     return number
@@ -202,7 +200,9 @@ def _on_days(sheet: Sheet, days: Reading, parts: dict[str, int]) -> Reading:
         clock = None if days.clock is None else times
         ending = _ends(sheet, parts.get("clock", parts.get("hour", 0)))
         return _past_last_midnight(replace(days, times=times, clock=clock, ending=ending))
-    counts, again = _counts(sheet, parts.get("hour", parts.get("count", 0)))
+    at = parts.get("hour", parts.get("count", 0))
+    counts, again = _counts(sheet, at)
+    counts = _last_hour_as_24(sheet.header[at], counts, days.times)
     counts, shortest = counts - min(counts.min(), 1), 24 if "hour" in parts else 1
     if len(parts) == 2:
         intervals = _counts(sheet, parts["count"])[0]
@@ -210,6 +210,12 @@ def _on_days(sheet: Sheet, days: Reading, parts: dict[str, int]) -> Reading:
         each = max(intervals.max() + 1, 1)
         counts, shortest = counts * each + intervals, int(24 * each)
     return _count_on(days, counts, again, shortest)
+
+
+def _last_hour_as_24(header: str, counts: Values, days: Values) -> Values:
+    """Hours that are numbered by their ends may close each day with 0."""
+    closing = np.append(False, (counts[1:] == 0) & (counts[:-1] == 23) & (np.diff(days) == 0))
+    return np.where(closing, 24.0, counts) if names_end(header) else counts
 
 
 def _count_on(days: Reading, counts: Values, again: np.ndarray, shortest: int) -> Reading:

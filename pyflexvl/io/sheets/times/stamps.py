@@ -21,6 +21,12 @@ OFFSETS |= {"UTC": 0, "GMT": 0, "Z": 0, "BST": 1, "CET": 1, "CEST": 2, "AEST": 1
 OFFSETS |= {"MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3, "WET": 0, "NZST": 12, "NZDT": 13}
 
 _LEAP_YEAR = datetime(2000, 1, 1)  # For dates that give no year.
+# How the months begin in English, French, German, Spanish, Portuguese, Italian and Dutch.
+_MONTHS = (
+    "jan|jän|ene|gen", "f[eé][bv]", "m[aä]r|mrz|maa|mrt", "a[pvb]r", "ma[yig]|mei", "jun|juin|giu",
+    "jul|juil|lug", "aug|ao[uû]|ago", "se[pt]", "o[cktu]t", "nov", "d[eéi][cz]",
+)  # fmt: skip
+_WORDED_DATE = re.compile(r"^(\d\d?)\.?[- ](?:de )?([^\W\d_]{3,10})\.?[- ](?:de )?(\d{4})\b")
 _DATE = re.compile(
     r"(?:[a-z]{3,9},? )?(?:\d{4}[-/.年년] ?\d\d?[-/.月월] ?\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d\d){1,2}"
     r"|\d\d?[- ]?[a-z]{3,9}[- ,]*(?:\d\d){1,2}|[a-z]{3,9}\.? \d\d?,? \d{4}|\d{8}(?=T\d))(?!\d)",
@@ -34,9 +40,22 @@ _NUMERIC = re.compile(
 _TRAILER = re.compile(r"(?<=[\d)M]) [-–] \d.*| ?\([A-Z/]+\)| DST$| ?\*$")
 
 
+def month_number(word: str) -> int | None:
+    """The month, from 1, that a word names."""
+    return next((k for k, start in enumerate(_MONTHS, 1) if re.match(start, word.lower())), None)
+
+
+def _in_digits(label: str) -> str:
+    """A label that begins as "1 janvier 2024" does, with its date as 2024-01-01."""
+    found = _WORDED_DATE.match(label)
+    if not found or not (month := month_number(found[2])):
+        return label
+    return f"{found[3]}-{month:02}-{int(found[1]):02}{label[found.end() :]}"
+
+
 def is_dated(label: str) -> bool:
     """Whether a label begins with a whole date."""
-    return bool(_DATE.match(label)) and bool(parse(label, False) or parse(label, True))
+    return bool(_DATE.match(_in_digits(label))) and bool(parse(label, False) or parse(label, True))
 
 
 def is_compact(label: str) -> bool:
@@ -71,7 +90,7 @@ def seconds_of_day(hour: str, minute: str | None, second: str | None, half: str 
 
 def parse(label: str, day_first: bool) -> datetime | None:
     """The time that a label gives, with its offset from UTC if it states one."""
-    label = _TRAILER.sub("", " ".join(label.split()))
+    label = _in_digits(_TRAILER.sub("", " ".join(label.split())))
     label = re.sub(r"[日일]", " ", re.sub(r"[年月년월] ?", "-", label)).strip()
     if compact := _COMPACT.fullmatch(label):
         label = "{}-{}-{} {}:{}".format(*compact.groups("00"))

@@ -179,6 +179,10 @@ def _uneven(times: Values, rows: _Labels) -> InputError:
             f"Period {rows.label(other)} stands twice, in rows {rows.number(one)} and "
             f"{rows.number(other)}. Keep one"
         )
+        if (steps == 0).mean() > 0.3 and len(rows.sheet.header) > len(rows.columns) + 1:
+            problem += (
+                f", or give --key-column the one of {rows.sheet.names()} that tells them apart"
+            )
     elif steps[at] < usual:
         problem = f"{between} lie closer than other periods. Take each hour's mean with --hourly"
     else:
