@@ -84,6 +84,8 @@ def _system(system: LinearSystem) -> Record:
 
 
 def _scenario(scenario: Scenario) -> Record:
+    if scenario.security is not None:
+        raise InputError("The engine julia cannot study outages. Use the engine highs.")
     return {
         "case": case_to_text(scenario.case),
         "convention": scenario.convention,
