@@ -23,7 +23,8 @@ def case_summary(case: Case, whole_periods: int) -> str:
         horizon += f" from {case.times[0]:%Y-%m-%d %H:%M}"
     if case.periods != whole_periods:
         first, last = case.first_period, case.first_period + case.periods - 1
-        horizon += f" ({first} to {last} of {whole_periods}, numbered here from 0)"
+        stretch = f"{first} to {last}" if last > first else f"number {first}"
+        horizon += f" ({stretch} of {whole_periods}, numbered here from 0)"
     parts = [
         _count(len(case.buses), "bus", "buses"),
         _count(len(case.lines), "line", "lines"),

@@ -386,13 +386,8 @@ def read_covariance(
     ----------
     path : str or path
         A CSV or xlsx file with the same ``BUS`` or ``BUS@PERIOD`` labels on both axes.
-    case : Case, optional
-        With it, buses may stand by name, and unknown ones are refused.
-    by : {"bus", "area", "zone"}, optional
-        With "area" or "zone", the labels are those of the case's regions. Each one's MW are
-        shared among its buses as their nominal load is in that period.
-    rename : mapping, optional
-        The bus, area or zone for which a label stands, as in ``read_loads``.
+    case, by, rename : optional
+        As for ``read_samples``.
 
     Returns
     -------

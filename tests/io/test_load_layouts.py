@@ -284,6 +284,12 @@ def test_a_day_to_a_row(read, header):
     assert case.times[0] == pd.Timestamp("2023-07-01")
 
 
+def test_named_hours_in_any_order(read):
+    header = ",".join(f"HE{hour}" for hour in range(24, 0, -1))
+    case = read(f"Date,{header}\n" + day("2023-07-01", range(24, 0, -1)))
+    assert totals(case) == close(list(range(1, 25)))
+
+
 def test_a_day_to_a_row_for_each_area(read):
     rows = day("2023,7,1,1", [40] * 24 + [960]) + day("2023,7,1,2", [8] * 24 + [192])
     assert same(read(f"Year,Month,Day,Area,{HOURS},Total\n{rows}", by="area"), BY_AREA[:1] * 24)
@@ -387,10 +393,11 @@ REFUSALS = [
     (LONG + "1,2,13\n", {"by": "area"}, "'2' at '1' stands twice, in rows 5 and 6"),
     ("period,Price ($/MWh)\n0,40\n", {}, "does not suit"),
     ("Nr,2,3,4\n1,30,10,8\n", {}, "--time-column one of 'Nr'"),
-    (f"Date,{HOURS}\n" + day("2023-07-01", [*range(23), ""]), {}, "column '24' is empty"),
+    (f"Date,{HOURS}\n" + day("2023-07-01", [*range(23), ""]), {}, "column '24' has no value"),
     ("load\n48\n#DIV/0!\n92\n", {}, "Row 3, column 'load' holds '#DIV/0!'"),
     ("time,mw\n2023-05-26 01:00,1\n2023-05-26 02:00,\n", {}, "Row 3, column 'mw' is empty"),
     ("t,i,p\n0,7,1\n0,8,2\n", {"by": "total"}, "stands twice.*--key-column the one of 't', 'i'"),
+    (LONG + "2,1,5\n2,two,5\n", {"by": "total", "fill_gaps": True}, "only 1 of 3 periods"),
     (LONG, {"by": "county"}, "county"),
 ]
 

@@ -40,6 +40,9 @@ def hour_columns(sheet: Sheet, roles: Roles, targets: Targets, choices: Choices)
         for at, label in labels.items()
         if stamps.COUNT.fullmatch(label) or stamps.TIME_OF_DAY.fullmatch(label)
     ]
+    if all(labels[at] != sheet.header[at] and labels[at].isdecimal() for at in hours):
+        # HE01 to HE24 may stand in any order. Bare digits out of order are buses.
+        hours.sort(key=lambda at: float(labels[at]))
     if choices.day_per_row:
         if not hours or not _rows_are_days(sheet, roles):
             raise InputError(
@@ -98,7 +101,7 @@ def unfold_days(
     absent = _no_such_hour(labels, values)
     for row, column in np.argwhere(np.isnan(values) & ~absent & (not gaps))[:1]:
         raise InputError(
-            f"{sheet.place(row, hours[column])} is empty. Give a finite number, or --fill-gaps."
+            f"{sheet.place(row, hours[column])} has no value. Give a finite number, or --fill-gaps."
         )
     rows, columns = np.nonzero(~absent)
     if not len(rows):

@@ -8,7 +8,7 @@ import pandas as pd
 from pyflexvl.errors import InputError
 from pyflexvl.io.files import quoted
 from pyflexvl.io.sheets.roles import Roles
-from pyflexvl.io.sheets.sheet import Indices, Sheet, Values, check_cells, first_rows
+from pyflexvl.io.sheets.sheet import Indices, Sheet, Values, check_cells, first_rows, names
 
 
 def pivot(
@@ -38,7 +38,8 @@ def pivot(
         raise InputError(
             f"No row gives {_labels(sheet, series_rows[absent], roles.keys)} at "
             f"{_labels(sheet, row, roles.time)}, the time of row {sheet.numbers[row]}. "
-            "Add it, or give --fill-gaps."
+            f"Add it or give --fill-gaps, unless one of these labels is a slip: "
+            f"{names(sheet.distinct(roles.keys[0])[1])}."
         )
     return period_rows, series_rows, np.where(row_of < 0, np.nan, values[row_of])
 

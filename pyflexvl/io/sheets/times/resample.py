@@ -51,9 +51,14 @@ def _filled(
     values: Values, timeline: Timeline, step: float, notes: Notes
 ) -> tuple[Values, Timeline]:
     """Straight lines across the gaps. Periods with no value at either end are left out."""
-    if np.isnan(values).all(axis=0).any():
-        raise InputError("A series has no value at all, so it cannot be filled. Leave it out.")
     known = np.flatnonzero(~np.isnan(values).all(axis=1))
+    # A mistyped label makes a series of a few values, which would be drawn out over the horizon.
+    counts = (~np.isnan(values)).sum(axis=0)
+    if not len(known) or 2 * counts.min() < len(known):
+        raise InputError(
+            f"A series has values in only {counts.min():,} of {len(values):,} periods, too few to "
+            "fill the rest from. Correct its label, or leave it out."
+        )
     if trimmed := len(values) - (known[-1] - known[0] + 1):
         notes.remarks.append(
             f"Periods with no values are left out: {known[0]:,} at the start, before period 0, "
