@@ -50,8 +50,8 @@ from .studies.bottlenecks import capacity_gains as capacity_gains
 from .studies.bottlenecks import rank_bottlenecks as rank_bottlenecks
 from .studies.budgets import budget_curve as budget_curve
 from .studies.centres import centre as centre
+from .studies.clear import clear as clear
 from .studies.crosscheck import crosscheck as crosscheck
-from .studies.index import clear as clear
 from .studies.index import flexibility_index as flexibility_index
 from .studies.index import psi as psi
 from .studies.region import Region as Region

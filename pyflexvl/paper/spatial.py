@@ -14,7 +14,7 @@ from pyflexvl.grid.links import link_pair, spatial_pairs
 from pyflexvl.io.results.clearing import Clearing
 from pyflexvl.io.text import figure
 from pyflexvl.paper.study import CONVENTION, Comparison, Finding, Study, gaining, printed
-from pyflexvl.studies.index import clear
+from pyflexvl.studies.clear import clear
 from pyflexvl.studies.region import Region, feasible_region
 from pyflexvl.studies.sweep import sweep
 

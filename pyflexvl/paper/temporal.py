@@ -15,7 +15,8 @@ from pyflexvl.io.results.clearing import Clearing
 from pyflexvl.io.results.index import IndexResult
 from pyflexvl.io.text import figure
 from pyflexvl.paper.study import CONVENTION, Comparison, Finding, Study, gaining, printed
-from pyflexvl.studies.index import clear, flexibility_index
+from pyflexvl.studies.clear import clear
+from pyflexvl.studies.index import flexibility_index
 from pyflexvl.studies.sweep import sweep
 
 EVENING = range(16, 22)

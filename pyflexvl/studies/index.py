@@ -1,4 +1,4 @@
-"""The index, the feasibility function and the clearing of one case."""
+"""The index and the feasibility function of one case."""
 
 from __future__ import annotations
 
@@ -17,13 +17,11 @@ from pyflexvl.flexibility.solve import Goal
 from pyflexvl.flexibility.system.linear import LinearSystem
 from pyflexvl.grid.case import Case
 from pyflexvl.grid.scenario import ModelOptions, Scenario
-from pyflexvl.io.results.clearing import Clearing
 from pyflexvl.io.results.index import IndexResult
 from pyflexvl.studies.problem import (
     Problem,
     check_solving,
     checked_gap,
-    scenario_of,
     subject_of,
     uncertain_quantities,
 )
@@ -161,13 +159,3 @@ def realised(point: Any, nominal: Vector, parameters: pd.Index) -> Vector:
         else:
             raise InputError("The point is a table. Give one value for each parameter.")
     return by_label(point, "The point", nominal, parameters)
-
-
-def clear(case: Case, *, engine: str | Engine = "highs", **model: Unpack[ModelOptions]) -> Clearing:
-    """The least-cost dispatch at nominal load, with flows, link use and nodal prices.
-
-    >>> import pyflexvl as fx
-    >>> round(fx.clear(fx.load_case("paper118")).cost, 2)
-    231291.91
-    """
-    return get_engine(engine).clear(scenario_of(case, model))

@@ -10,6 +10,7 @@ from pypsa_support import FEATURES, hushed, network_of, objective, pypsa
 from support import close
 
 import pyflexvl as fx
+from pyflexvl.io.files import Notes
 
 HORIZONS = ["invested", "weighted", "plain"]
 SEEDS = range(int(os.environ.get("PYFLEXVL_SEEDS", 1)))
@@ -159,17 +160,30 @@ def test_idle_attributes_change_nothing_in_either():
     assert fx.clear(case).cost == close(objective(network))
 
 
-def test_every_other_attribute_is_modelled_or_named():
+def figures(value):
+    """Whatever a converter hands over, in a form that can be compared."""
+    if isinstance(value, dict):
+        return {key: figures(part) for key, part in value.items()}
+    return "" if isinstance(value, Notes) else repr(np.asarray(value).tolist())
+
+
+def test_every_other_attribute_is_modelled_or_named(monkeypatch):
+    # Checking a case takes most of the time to load one, and this loads over a hundred.
+    monkeypatch.setattr(
+        "pyflexvl.io.cases.pypsa.network.assemble",
+        lambda *tables, **fields: figures(dict(enumerate(tables)) | fields),
+    )
     network, silent = network_of({"x": one_of_each}, 0), []
     plain = quietly(network)
+    assert quietly(network) == plain
 
     def is_noticed(name):
         try:
-            case, told = with_warnings(network)
-        except fx.InputError:
+            found, told = with_warnings(network)
+        except fx.InputError as error:
+            assert "not a sound" not in str(error)  # noqa: PT017
             return True
-        same = case.fingerprint() == plain.fingerprint() and case.buses.equals(plain.buses)
-        return name in told or not same
+        return name in told or found != plain
 
     for component, name, about, idle in attributes(network):
         if idle:

@@ -37,6 +37,11 @@ class Clearing:
         providers, then the case's own, whose numbers stand in a column ``storage``.
     congested : DataFrame
         The lines at their limit, with the period and the flow.
+    outages : DataFrame or None
+        With outages: the ``name`` and ``lines`` of each, and the reason if it is ``left_out``.
+    waived : DataFrame or None
+        With outages: each limit that is waived, with its ``line``, ``outage``, ``period`` and
+        ``overload_mw``.
     case, convention, engine, fingerprint, version : str
         What was cleared, and by what.
     """
@@ -56,6 +61,8 @@ class Clearing:
     engine: str
     fingerprint: str = field(repr=False)
     version: str = field(default=__version__, repr=False)
+    outages: pd.DataFrame | None = field(default=None, repr=False)
+    waived: pd.DataFrame | None = field(default=None, repr=False)
 
     @classmethod
     def of(cls, scenario: Scenario, engine: str, found: Outcome) -> Clearing:
@@ -107,7 +114,8 @@ class Clearing:
         InputError
             If the file cannot be written.
         """
-        return dump(header(self.FORMAT) | encode_fields(self), path)
+        stored = {name: value for name, value in encode_fields(self).items() if value is not None}
+        return dump(header(self.FORMAT) | stored, path)
 
 
 def _storage(scenario: Scenario, found: Outcome) -> pd.DataFrame:
