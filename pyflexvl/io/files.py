@@ -82,7 +82,7 @@ def read_bytes(path: FilePath) -> bytes:
     except OSError as error:
         raise InputError(f"The file cannot be read ({error.strerror}). Check the path.") from None
     check_bytes(len(data))
-    if not data.strip():
+    if not data or data.isspace():
         raise InputError("The file is empty. Save it again.")
     return data
 

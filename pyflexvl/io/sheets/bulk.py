@@ -24,24 +24,34 @@ _PROOF = {
 }
 
 
-def read_in_bulk(content: str, head: Sheet) -> Sheet | None:
+class _Stream(io.TextIOBase):
+    """Text from ``start`` on. StringIO would copy it, at four bytes a character."""
+
+    def __init__(self, content: str, start: int) -> None:
+        self._content, self._at = content, start
+
+    def read(self, size: int | None = -1, /) -> str:
+        start = self._at
+        self._at = len(self._content) if size is None or size < 0 else start + size
+        return self._content[start : self._at]
+
+
+def read_in_bulk(content: str, lines: int, head: Sheet) -> Sheet | None:
     """The whole of the sheet that begins as ``head``, or None if a row is unlike those.
 
-    Columns that begin with plain numbers become floats. The careful reader then takes whatever
-    this one cannot, and names the fault if there is one.
+    ``content`` has so many ``lines``. Columns that begin with plain numbers become floats. The
+    careful reader then takes whatever this one cannot, and names the fault if there is one.
     """
     first = [head.columns[at].tolist() for at in range(len(head.header))]
     mark = head.mark or _mark([cell for column in first for cell in column], head.delimiter)
     numeric = [any(column) and all(map(_PLAIN[mark].fullmatch, column)) for column in first]
-    start, data = 0, content.encode()
+    start = 0
     for _ in range(head.numbers[0] - 1):
-        start = data.index(b"\n", start) + 1
-    stream = io.BytesIO(data)
-    stream.seek(start)
+        start = content.index("\n", start) + 1
     try:
         with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
             frame = pd.read_csv(
-                stream,
+                _Stream(content, start),
                 sep=head.delimiter,
                 decimal=mark,
                 names=range(len(first)),
@@ -55,7 +65,7 @@ def read_in_bulk(content: str, head: Sheet) -> Sheet | None:
             )
     except (ValueError, pd.errors.ParserWarning):
         return None
-    if len(frame) != data.count(b"\n", start) + (not data.endswith(b"\n")):
+    if len(frame) != lines - head.numbers[0] + 1:
         return None  # A cell spans lines, so rows would be numbered wrongly.
     columns = [
         frame[at].to_numpy() if plain else _trimmed(frame[at]) for at, plain in enumerate(numeric)

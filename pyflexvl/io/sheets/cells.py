@@ -88,11 +88,12 @@ def _find_table(
 
 def _read_table(content: str, delimiter: str, head: list[Row], at: int, layout: Layout) -> Sheet:
     blank = len(re.findall(r"\n[^\w\n]*+(?=\n|\Z)", content))
-    columns, rows = header.filled(head[at][1]), content.count("\n") - blank - at
+    breaks = content.count("\n")
+    columns, rows = header.filled(head[at][1]), breaks - blank - at
     header.check_size(layout, columns, rows)
     if columns * rows >= _BULK_CELLS and delimiter in ",;\t|" and len(head) > at + 1:
         first = header.under_header(iter(head), at, layout, delimiter)
-        sheet = read_in_bulk(content, first)
+        sheet = read_in_bulk(content, breaks + (not content.endswith("\n")), first)
         if sheet is not None:
             return sheet
     return header.under_header(_rows(content, delimiter, strict=True), at, layout, delimiter)
