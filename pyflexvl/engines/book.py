@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pyflexvl.flexibility.arrays import Indices, Vector
 from pyflexvl.io.results.checkpoint import Checkpoint
 
-Row = tuple[int, float, float]
-"""A candidate's position, and the bounds on its radius."""
+
+class Row(NamedTuple):
+    """A candidate's position, the bounds on its radius, and whether their certificate passed."""
+
+    position: int
+    lower: float
+    upper: float
+    certified: bool = False
+
 
 Progress = Callable[[int, int], None]
 """Takes how many are done, and of how many."""
@@ -34,25 +41,27 @@ class Book:
 
     def __init__(self, count: int, saved: Checkpoint | None, progress: Progress | None) -> None:
         self.lower, self.upper = np.zeros(count), np.full(count, np.inf)
-        self.finished = np.zeros(count, dtype=bool)
+        self.finished, self.certified = np.zeros((2, count), dtype=bool)
         self.progress: Progress = progress or (lambda done, total: None)
         self.counting, self._saved = True, None
         self.enter(saved.read(self._parsed) if saved else [])
         self._saved = saved
 
-    def _parsed(self, position: int, lower: str, upper: str) -> Row:
+    def _parsed(self, position: int, lower: str, upper: str, certified: bool = False) -> Row:
         if not (0 <= position < len(self.finished) and float(lower) <= float(upper)):
             raise ValueError(position)
-        return int(position), float(lower), float(upper)
+        return Row(int(position), float(lower), float(upper), certified is True)
 
     def waiting(self) -> Indices:
         return np.flatnonzero(~self.finished)
 
-    def enter(self, rows: list[Row]) -> None:
-        for position, lower, upper in rows:
+    def enter(self, found: Iterable[tuple[Any, ...]]) -> None:
+        """Finish candidates, each given by the fields of a Row."""
+        rows = [Row(*row) for row in found]
+        for position, lower, upper, certified in rows:
             self.lower[position], self.upper[position] = lower, upper
-            self.finished[position] = True
+            self.finished[position], self.certified[position] = True, certified
         if self._saved:
-            self._saved.add([int(k), repr(float(a)), repr(float(b))] for k, a, b in rows)
+            self._saved.add([int(k), repr(float(a)), repr(float(b)), bool(c)] for k, a, b, c in rows)
         if self.counting:
             self.progress(int(self.finished.sum()), len(self.finished))

@@ -25,7 +25,7 @@ class _Prover:
 
     def __call__(self, position: int) -> tuple[Row, list[Cut]]:
         found = self.solver.bounds(self.pairs.links(position))
-        return (position, found.lower, found.upper), found.cuts
+        return Row(position, found.lower, found.upper, found.certified), found.cuts
 
 
 def sweep_pairs(task: Sweep, book: Book) -> tuple[float, float]:
@@ -62,7 +62,7 @@ def _prove_best(
             found = local.bounds(pairs.links(position), prove=False)
             book.upper[position], explored[position] = min(book.upper[position], found.upper), True
             if status_of(found.lower, found.upper) != "bounded":
-                book.enter([(position, found.lower, found.upper)])
+                book.enter([Row(position, found.lower, found.upper, found.certified)])
             apply(found.cuts)
         if len(fresh):
             continue

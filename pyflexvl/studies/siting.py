@@ -54,6 +54,7 @@ class Siting:
     fewest: int | None
     case: str
     convention: str
+    certified: bool = True
 
     @property
     def gain_percent(self) -> float:
@@ -136,6 +137,7 @@ def site(
         fewest=None if target is None or search.verdict == "unreachable" else search.fewest,
         case=case.name,
         convention=scenario.convention,
+        certified=search.known[best].certified,
     )
 
 

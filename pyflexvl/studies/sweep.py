@@ -45,14 +45,51 @@ def sweep(
 ) -> pd.DataFrame:
     """The index with each candidate pair of links added in turn, best first.
 
-    ``candidates`` is a table from ``spatial_pairs`` or ``temporal_pairs``, or a list of pairs.
-    Each link moves up to ``share`` of its sending nominal load, at ``cost`` per MWh. ``top``
-    finds only the best so many. Work goes to ``jobs`` processes (by default all cores) or to the
-    Dask ``scheduler``. ``time_limit`` is for each pair. Rows are saved in ``checkpoint`` as they
-    finish, and a second call resumes from it. ``progress`` is called with (done, total).
+    Parameters
+    ----------
+    case : Case
+        The grid.
+    candidates : DataFrame or iterable
+        A table from ``spatial_pairs`` or ``temporal_pairs``, or a list of pairs.
+    share : float
+        Each link moves up to this share of its sending nominal load.
+    cost : float
+        The price of a link's use, per MWh.
+    uncertainty, deviation, method, engine
+        As for ``flexibility_index``.
+    top : int, optional
+        Find only the best so many.
+    jobs : int, optional
+        Worker processes. By default all cores.
+    scheduler : str, optional
+        The address of a Dask scheduler, to which the work goes instead.
+    time_limit : float, optional
+        Seconds for each pair.
+    checkpoint : str or Path, optional
+        Rows are saved in this file as they finish, and a second call resumes from it.
+    progress : callable, optional
+        Called with how many pairs are done, and of how many.
+    **model
+        The keywords of ``ModelOptions``.
 
-    The table's ``attrs`` hold the ``base_index`` on which ``gain_percent`` stands.
+    Returns
+    -------
+    DataFrame
+        Each pair's ends, ``index``, ``lower``, ``upper``, ``gain_percent`` and ``status``. The
+        ``attrs`` hold the ``base_index`` on which the gains stand, and a ``caveat`` if some rows
+        are not certified.
 
+    Raises
+    ------
+    InputError
+        If an argument cannot be used, or the checkpoint is another run's.
+    InfeasibleError
+        If no dispatch serves the nominal load without the candidates.
+    SolverError
+        If a solver or a worker fails.
+
+    Examples
+    --------
     >>> import pyflexvl as fx
     >>> table = fx.sweep(fx.load_case("paper118"), [(31, 55), (17, 74)])
     >>> table[["from_bus", "to_bus", "gain_percent"]].round(1).to_numpy().tolist()
@@ -85,6 +122,11 @@ def sweep(
         "fingerprint": fingerprint,
         "version": __version__,
     }
+    if count := int((book.finished & ~book.certified).sum()):
+        table.attrs["caveat"] = (
+            f"{count} of {book.finished.sum()} pairs are not certified: no certificate of their "
+            "lower bound has been checked."
+        )
     return table
 
 

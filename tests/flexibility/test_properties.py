@@ -52,7 +52,7 @@ def test_grid_equals_enumeration(seed, periods):
     result = fx.flexibility_index(case, **options)
     system = index_market(Scenario.of(case, options)).system
     assert result.index == close(by_enumeration(system, 0.5 * np.abs(system.nominal)))
-    assert result.proof is None or result.verify()
+    assert result.verify() if result.certified else "groups" in result.caveat
 
 
 @pytest.mark.parametrize("seed", SEEDS)

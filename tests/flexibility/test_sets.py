@@ -132,7 +132,7 @@ def test_ball_against_every_facet(seed, p, nonnegative):
     assert np.linalg.norm(result.worst_case["change"], p) == close(result.index)
     assert is_feasible(system, system.nominal + 0.9999 * result.worst_case["change"])
     assert not is_feasible(system, system.nominal + 1.0001 * result.worst_case["change"])
-    assert result.proof is None or result.verify()
+    assert result.verify() if result.certified else "SCIP" in result.caveat
 
 
 @pytest.mark.parametrize("nonnegative", [False, True])

@@ -155,13 +155,14 @@ def test_a_sweep_checks_its_rules(monkeypatch):
     assert fx.sweep(case, [(74, 17)])["status"][0] == "bounded"
 
 
-def test_a_result_without_a_certificate_says_so():
+def test_a_result_without_a_certificate_says_so(tmp_path):
     result = fx.flexibility_index(two_buses(), method="kkt")
     assert (result.status, result.certified) == ("proved", False)
     assert result.caveat.startswith("Not certified")
     with pytest.raises(fx.InputError, match="no certificate"):
         result.verify()
-    assert "not certified" in fx.sweep(two_buses(), [(1, 2)], method="kkt").attrs["caveat"]
+    fx.write_sweep(fx.sweep(two_buses(), [(1, 2)], method="kkt"), tmp_path / "kkt.csv")
+    assert "not certified" in fx.read_sweep(tmp_path / "kkt.csv").attrs["caveat"]
     assert "caveat" not in fx.sweep(two_buses(), [(1, 2)]).attrs
 
 

@@ -147,3 +147,5 @@ def _describe(table: pd.DataFrame, out: Path) -> None:
     )
     counts = ", ".join(f"{n} {status}" for status, n in table["status"].value_counts().items())
     say(f"{len(table)} pairs written to {out}: {counts}")
+    if "caveat" in about:
+        say(about["caveat"])

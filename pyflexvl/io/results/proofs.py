@@ -22,6 +22,9 @@ _SHAPE = ("factor", "shift", "floor")
 _RULE = ("shift", "factor", "x", "gain", "sector", "shed")
 _CIRCUIT = ("start", "end", "reactance", "rank")
 
+_MOST_UNLISTED = 10**7
+"""A size that no list in the file bears out is held to this, so damage cannot exhaust memory."""
+
 
 def encode_proof(proof: Proof) -> dict[str, Any]:
     system, shape = proof.system, proof.shape
@@ -69,7 +72,8 @@ def decode_proof(data: dict[str, Any]) -> Proof:
 
     def rule(parts: dict[str, Any]) -> Rule:
         factor = _matrix(parts["factor"], parameters)
-        sector = parts["sector"] and _matrix(parts["sector"], None, factor.shape[1])
+        sector, shed = parts["sector"], parts["shed"]
+        sector = None if sector is None else _matrix(sector, None, factor.shape[1])
         planes = 0 if sector is None else sector.shape[0]
         return Rule(
             _vector(parts["shift"], parameters),
@@ -77,7 +81,7 @@ def decode_proof(data: dict[str, Any]) -> Proof:
             _vector(parts["x"], variables),
             _matrix(parts["gain"], variables, factor.shape[1]),
             sector,
-            parts["shed"] and _matrix(parts["shed"], 2 * (rows + variables), parameters + planes),
+            None if shed is None else _matrix(shed, 2 * (rows + variables), parameters + planes),
         )
 
     multipliers = None if data["multipliers"] is None else _vector(data["multipliers"], rows)
@@ -124,10 +128,6 @@ def _outage_limits(data: dict[str, Any], variables: int) -> OutageLimits:
         _vector(data["offset"], ratings.size),
         _indices(data["waived"], ratings.size * len(losses)),
     )
-
-
-_MOST_UNLISTED = 10**7
-"""A size that no list in the file bears out is held to this, so damage cannot exhaust memory."""
 
 
 def _vector(data: Any, length: int | None = None, finite: bool = True) -> Vector:

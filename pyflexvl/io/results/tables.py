@@ -33,6 +33,7 @@ class TableFormat:
 
     ``columns`` parse the columns that hold no text, and ``about`` the table's ``attrs``. A column
     ``time`` holds times. An attribute that is a list of whole numbers is written as ranges.
+    The attribute ``caveat`` is text that only some tables have.
     """
 
     noun: str
@@ -41,13 +42,16 @@ class TableFormat:
     columns: Mapping[str, Parser]
     about: Mapping[str, Parser]
 
+    def _parsers(self, present: Any) -> Mapping[str, Parser]:
+        return {**self.about, "caveat": str} if "caveat" in present else self.about
+
     def write(self, table: pd.DataFrame, path: str | PathLike[str]) -> None:
         missing = [key for key in self.about if key not in table.attrs]
         if missing:
             raise InputError(
                 f"The table's attrs lack {listing(missing)}. Give a table from {self.study}()."
             )
-        about = {key: table.attrs[key] for key in self.about}
+        about = {key: table.attrs[key] for key in self._parsers(table.attrs)}
         about |= {key: ranges(value) for key, value in about.items() if isinstance(value, list)}
         full = table.assign(**about, format_version=self.version)
         for column in full.select_dtypes(exclude="number"):
@@ -58,7 +62,8 @@ class TableFormat:
         try:
             text = pd.read_csv(path, dtype=str, keep_default_na=False, encoding="utf-8-sig")
             check_format_version(int(text["format_version"].iloc[0]), self.version, path)
-            about = text[[*self.about, "format_version"]].drop_duplicates()
+            parsers = self._parsers(text.columns)
+            about = text[[*parsers, "format_version"]].drop_duplicates()
             if len(about) > 1:
                 raise ValueError("its rows are cut short, or come from different runs")
             table = text.drop(columns=about.columns).rename(columns=uncell).map(uncell)
@@ -66,7 +71,7 @@ class TableFormat:
                 table[column] = [parse(value) for value in table[column]]
             if "time" in table:
                 table["time"] = times(table["time"])
-            table.attrs = {k: parse(uncell(about[k].iloc[0])) for k, parse in self.about.items()}
+            table.attrs = {k: parse(uncell(about[k].iloc[0])) for k, parse in parsers.items()}
         except InputError:
             raise
         except OSError as error:
