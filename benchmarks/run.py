@@ -42,6 +42,17 @@ SECTIONS = {
         ("`case118_ieee`, 24 periods with ramps", "horizon case118_ieee 24"),
         ("`sweep case500_goc --spatial --top 10`", "command case500_goc --spatial --top 10"),
     ],
+    "outages": [
+        ("`case118_ieee` index", "secure index case118_ieee 1.5"),
+        ("`sweep case118_ieee --spatial`", "command case118_ieee --spatial --n-1 --emergency 1.5"),
+        ("`case_ACTIVSg2000` clearing", "secure clear case_ACTIVSg2000 1.25"),
+        ("`case_ACTIVSg2000` index within 1%", "secure near case_ACTIVSg2000 1.25"),
+    ],
+    "check": [
+        *((f"`{name}`", f"check_share {name} index") for name in ("paper118", "paper14")),
+        ("`case1354_pegase`", "check_share case1354_pegase index"),
+        ("`paper118` sweep, in one process", "check_share paper118 sweep"),
+    ],
     "beyond": [
         ("the ellipsoid on `paper118`", "ellipsoid paper118"),
         ("10,000 samples on `paper118`", "samples paper118"),

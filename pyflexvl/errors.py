@@ -20,9 +20,17 @@ class InputError(PyflexvlError, ValueError):
 class InfeasibleError(PyflexvlError):
     """No dispatch serves the nominal load.
 
-    ``violations`` maps each limit that has to give way to the amount (MW on a grid), and
-    ``conflict`` names all the limits that cannot hold together. If outages alone are at fault,
-    ``least_emergency`` is the least factor on the normal ratings at which the load is secure.
+    Parameters
+    ----------
+    message : str
+        The problem, and the fix.
+    violations : mapping
+        For each limit that has to give way, the amount: MW on a grid.
+    conflict : sequence of str
+        All the limits that cannot hold together.
+    least_emergency : float, optional
+        If outages alone are at fault, the least factor on the normal ratings at which the load is
+        secure.
     """
 
     exit_code = 3

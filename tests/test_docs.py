@@ -2,13 +2,16 @@
 
 import doctest
 import importlib
+import inspect
 import pkgutil
 import re
 import shlex
+from dataclasses import is_dataclass
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
+from numpydoc.docscrape import NumpyDocString
 
 import pyflexvl as fx
 from pyflexvl.cli import app, main
@@ -75,3 +78,23 @@ def test_the_reference_lists_every_export_and_command():
         assert f"`{name}" in text
     for command in app:
         assert command.startswith("-") or f"pyflexvl {command}" in text
+
+
+@pytest.mark.parametrize(
+    ("module", "name"),
+    [(m, name) for m in (fx, fx.plots) for name in m.__all__],
+    ids=lambda v: v if isinstance(v, str) else "",
+)
+def test_public_names_document_their_parameters(module, name):
+    public = getattr(module, name)
+    is_ours = is_dataclass(public) or inspect.isfunction(public) or public is fx.LinearSystem
+    wanted = inspect.signature(public).parameters.values() if is_ours else ()
+    text = NumpyDocString(inspect.getdoc(public))
+    listed = {
+        word.strip(" *")
+        for entry in text["Parameters"] + text["Attributes"]
+        for word in entry.name.split(",")
+    }
+    assert {p.name for p in wanted if p.kind != p.VAR_KEYWORD and p.name[0] != "_"} <= listed
+    if inspect.isfunction(public) and public.__annotations__["return"] != "None":
+        assert text["Returns"]

@@ -62,6 +62,8 @@ class Book:
             self.lower[position], self.upper[position] = lower, upper
             self.finished[position], self.certified[position] = True, certified
         if self._saved:
-            self._saved.add([int(k), repr(float(a)), repr(float(b)), bool(c)] for k, a, b, c in rows)
+            self._saved.add(
+                [int(k), repr(float(a)), repr(float(b)), bool(c)] for k, a, b, c in rows
+            )
         if self.counting:
             self.progress(int(self.finished.sum()), len(self.finished))

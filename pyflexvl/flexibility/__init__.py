@@ -37,6 +37,10 @@ ray
 rule, response
     A rule sets the controls as an affine function of the departure. Its column for one parameter
     is that parameter's response. A rule that keeps every limit gives a lower bound.
+swing
+    The margin that a rule needs on each side of the unreduced system.
+deferred, written
+    Deferred limits are too many to be rows. Those that have come to matter are written as rows.
 cut
     A sum of limits in which the controls cancel, so that it bounds the departures alone.
 """

@@ -14,10 +14,24 @@ BASES = ("without-links", "with-links")
 class Budget:
     """Cost may exceed the nominal optimum by the fraction ``epsilon``.
 
-    ``kind`` bounds the ``total`` cost or the cost ``per-unit`` of realised load. ``base`` says
-    whether the nominal optimum is cleared ``without-links`` or ``with-links``. A curved cost is
-    cut into ``blocks`` offers of equal width.
+    Parameters
+    ----------
+    kind : {"total", "per-unit"}
+        Bound the total cost, or the cost per unit of realised load.
+    epsilon : float
+        The fraction, such as 0.05.
+    base : {"without-links", "with-links"}
+        How the nominal optimum is cleared.
+    blocks : int
+        A curved cost is cut into so many offers of equal width.
 
+    Raises
+    ------
+    InputError
+        If an argument cannot be used.
+
+    Examples
+    --------
     >>> Budget("per-unit", 0.05).base
     'without-links'
     """

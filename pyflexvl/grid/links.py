@@ -25,6 +25,24 @@ DEFAULT_SHARE = 0.3
 class Link:
     """A one-way path that moves up to ``capacity_mw`` of load, at ``cost`` per MWh.
 
+    Parameters
+    ----------
+    from_bus, from_period : int
+        Where and when the load is taken away.
+    to_bus, to_period : int
+        Where and when it is served instead.
+    capacity_mw : float
+        The most that it moves, in MW.
+    cost : float
+        Per MWh moved.
+
+    Raises
+    ------
+    InputError
+        If it ends where it starts, or its capacity is negative.
+
+    Examples
+    --------
     >>> print(Link(3, 17, 3, 19, capacity_mw=12.5))
     3@17 -> 3@19
     """
@@ -76,8 +94,28 @@ def link_pair(
 ) -> list[Link]:
     """Two opposite links, each able to move ``share`` of its sending nominal load.
 
-    Each end is a bus or a (bus, period). Two bare buses are joined in every period.
+    Parameters
+    ----------
+    case : Case
+        The grid.
+    a, b : int or (int, int)
+        Each end is a bus or a (bus, period). Two bare buses are joined in every period.
+    share : float
+        Each link's capacity, as a share of its sending nominal load.
+    cost : float
+        The price of a link's use, per MWh.
 
+    Returns
+    -------
+    list of Link
+
+    Raises
+    ------
+    InputError
+        If the case has no such bus or period.
+
+    Examples
+    --------
     >>> from pyflexvl import load_case
     >>> [str(link) for link in link_pair(load_case("paper14"), (3, 17), (3, 19))]
     ['3@17 -> 3@19', '3@19 -> 3@17']
@@ -101,6 +139,28 @@ def links_among(
 ) -> list[Link]:
     """A link pair between every two of ``nodes``.
 
+    Parameters
+    ----------
+    case : Case
+        The grid.
+    nodes : iterable
+        Buses, or (bus, period) pairs.
+    share : float
+        Each link's capacity, as a share of its sending nominal load.
+    cost : float
+        The price of a link's use, per MWh.
+
+    Returns
+    -------
+    list of Link
+
+    Raises
+    ------
+    InputError
+        If the case has no such bus or period.
+
+    Examples
+    --------
     >>> from pyflexvl import load_case
     >>> len(links_among(load_case("paper118"), [15, 105, 49, 62]))
     12
@@ -112,6 +172,25 @@ def links_among(
 def spatial_pairs(case: Case, buses: Iterable[int] | None = None) -> pd.DataFrame:
     """Every two of ``buses`` (by default, those with load), in each period.
 
+    Parameters
+    ----------
+    case : Case
+        The grid.
+    buses : iterable of int, optional
+        Their numbers.
+
+    Returns
+    -------
+    DataFrame
+        Candidates for ``sweep``: from_bus, from_period, to_bus and to_period.
+
+    Raises
+    ------
+    InputError
+        If the case has no such bus.
+
+    Examples
+    --------
     >>> from pyflexvl import load_case
     >>> len(spatial_pairs(load_case("paper118")))
     4851
@@ -126,6 +205,25 @@ def spatial_pairs(case: Case, buses: Iterable[int] | None = None) -> pd.DataFram
 def temporal_pairs(case: Case, buses: Iterable[int] | None = None) -> pd.DataFrame:
     """Every two periods, at each of ``buses`` (by default, those with load).
 
+    Parameters
+    ----------
+    case : Case
+        The grid.
+    buses : iterable of int, optional
+        Their numbers.
+
+    Returns
+    -------
+    DataFrame
+        Candidates for ``sweep``: from_bus, from_period, to_bus and to_period.
+
+    Raises
+    ------
+    InputError
+        If the case has no such bus, or has one period.
+
+    Examples
+    --------
     >>> from pyflexvl import load_case
     >>> len(temporal_pairs(load_case("paper14")))
     3036

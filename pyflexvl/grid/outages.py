@@ -130,7 +130,7 @@ class Security:
 
     def fingerprint(self, case: Case) -> str:
         """A SHA-256 digest of the limits that this adds to ``case``. Names do not count."""
-        lost = [outage.lines for outage in self.outages if not outage.unmodelled]
+        lost = [tuple(outage.lines) for outage in self.outages if not outage.unmodelled]
         waived = [(self.outages[w.outage].lines, w.line, w.period) for w in self.waived or ()]
         ratings = self.ratings(case).astype("<f8").tobytes()
         return hashlib.sha256(repr((sorted(lost), sorted(waived))).encode() + ratings).hexdigest()

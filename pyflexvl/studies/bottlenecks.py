@@ -40,11 +40,34 @@ def rank_bottlenecks(
 ) -> pd.DataFrame:
     """The limits that bound the index, then those that would if they were gone, and so on.
 
-    There is a row for each limit, with its ``rank`` from 1 to ``levels`` and the ``index``,
-    ``lower``, ``upper`` and ``status`` at that rank. The other columns are those of a result's
-    ``limiting``. The table ends early once nothing limits the set, or once ``time_limit`` seconds
-    are spent in all.
+    Parameters
+    ----------
+    case : Case or LinearSystem
+        The grid, or any linear system.
+    levels : int
+        The most ranks. The table ends early once nothing limits the set.
+    uncertainty, deviation, engine
+        As for ``flexibility_index``.
+    time_limit : float, optional
+        Seconds for all ranks together.
+    **model
+        The keywords of ``ModelOptions``.
 
+    Returns
+    -------
+    DataFrame
+        A row for each limit, with its ``rank`` from 1 and the ``index``, ``lower``, ``upper`` and
+        ``status`` at that rank. The other columns are those of a result's ``limiting``.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used.
+    InfeasibleError
+        If no dispatch serves the nominal load.
+
+    Examples
+    --------
     >>> import pyflexvl as fx
     >>> system = fx.LinearSystem(A=None, E=[[1], [-1]], b=[10, 0], nominal=[4])
     >>> fx.rank_bottlenecks(system)[["rank", "index", "name"]].to_numpy().tolist()
@@ -82,14 +105,41 @@ def capacity_gains(
 ) -> pd.DataFrame:
     """The index solved again with ``mw`` added to one element at a time, best first.
 
-    The elements are those that limit the index, unless ``elements`` lists (kind, number) pairs.
-    The kinds are line, generator, minimum (a generator's, lowered), ramp, link and DC line, or a
-    LinearSystem's row and variable. MW go to every period, and to both sides of a line or ramp.
+    Parameters
+    ----------
+    case : Case or LinearSystem
+        The grid, or any linear system.
+    mw : float
+        The MW to add. They go to every period, and to both sides of a line or ramp.
+    elements : iterable of (str, int), optional
+        Kinds and numbers; by default, those that limit the index. The kinds are line, generator,
+        minimum (a generator's, lowered), ramp, link and DC line, or a LinearSystem's row and
+        variable.
+    uncertainty, deviation, engine
+        As for ``flexibility_index``.
+    time_limit : float, optional
+        Seconds for each solve.
+    progress : callable, optional
+        Called with how many solves are done, and of how many.
+    **model
+        The keywords of ``ModelOptions``.
 
-    ``gain_per_mw`` is the true gain in index over ``mw``, and NaN unless both indexes are proved.
-    ``dual_rate`` is the rate at the one worst point, which overstates the gain where points tie.
-    ``time_limit`` is for each solve. ``progress`` is called with (done, total).
+    Returns
+    -------
+    DataFrame
+        ``gain_per_mw`` is the true gain in index over ``mw``, and NaN unless both indexes are
+        proved. ``dual_rate`` is the rate at the one worst point, which overstates the gain where
+        points tie.
 
+    Raises
+    ------
+    InputError
+        If an argument cannot be used.
+    InfeasibleError
+        If no dispatch serves the nominal load.
+
+    Examples
+    --------
     >>> import pyflexvl as fx
     >>> gains = fx.capacity_gains(fx.load_case("paper118"))
     >>> gains["name"][0], round(float(gains["gain_per_mw"][0]), 4)

@@ -40,11 +40,41 @@ def budget_curve(
 ) -> pd.DataFrame:
     """The index under ``Budget(kind, epsilon, base, blocks)`` for every combination given.
 
-    The columns are base, kind, epsilon, index, lower, upper, gain_percent and status. Gains are
-    on ``attrs["base_index"]``, the index with no links, no providers and no budget.
-    ``attrs["unbudgeted_index"]`` is the ceiling: the index with them, and no budget.
-    ``time_limit`` is for each point, and ``progress`` is a function of (done, total).
+    Parameters
+    ----------
+    case : Case
+        The grid.
+    epsilons : iterable of float
+        The shares by which cost may exceed the nominal optimum.
+    kinds, bases : str or iterable of str
+        Each ``kind`` and ``base`` of a Budget to try.
+    blocks : int
+        The offer blocks into which a curved cost is cut.
+    uncertainty, deviation, method, engine
+        As for ``flexibility_index``.
+    time_limit : float, optional
+        Seconds for each point.
+    progress : callable, optional
+        Called with how many solves are done, and of how many.
+    **model
+        The keywords of ``ModelOptions``, but for ``budget``.
 
+    Returns
+    -------
+    DataFrame
+        The columns are base, kind, epsilon, index, lower, upper, gain_percent and status. Gains are
+        on ``attrs["base_index"]``, the index with no links, no providers and no budget.
+        ``attrs["unbudgeted_index"]`` is the ceiling: the index with them, and no budget.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used.
+    InfeasibleError
+        If no dispatch serves the nominal load.
+
+    Examples
+    --------
     >>> import pyflexvl as fx
     >>> case = fx.load_case("paper118")
     >>> links = fx.links_among(case, [15, 105, 49, 62])

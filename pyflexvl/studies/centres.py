@@ -30,12 +30,37 @@ def centre(
 ) -> pd.Series:
     """The value of every uncertain quantity at a centre of the feasible set.
 
-    The ``analytic`` centre has the largest sum of the logarithms of all slacks, and the
-    ``feasible`` centre has the least psi. A grid's nonzero loads move, or all of a LinearSystem's
-    parameters, unless ``only`` names others. ``nonnegative`` keeps those at 0 or more.
+    Parameters
+    ----------
+    case : Case or LinearSystem
+        The grid, or any linear system.
+    kind : {"analytic", "feasible"}
+        The point with the largest sum of the logarithms of all slacks, or that with the least psi.
+        Only the second takes outages.
+    only : iterable, optional
+        The quantities that move. By default a grid's nonzero loads, or all of a LinearSystem's
+        parameters.
+    nonnegative : bool
+        Keep those at 0 or more.
+    engine : {"highs", "julia"} or JuliaEngine
+        What solves it.
+    **model
+        The keywords of ``ModelOptions``.
 
-    Raises InputError where the set has no such centre, and InfeasibleError where it is empty.
+    Returns
+    -------
+    Series
+        MW by (bus, period), or a value for each parameter.
 
+    Raises
+    ------
+    InputError
+        If the set has no such centre.
+    InfeasibleError
+        If the set is empty.
+
+    Examples
+    --------
     >>> import pyflexvl as fx
     >>> system = fx.LinearSystem(A=None, E=[[1], [-1]], b=[10, -2], nominal=[3])
     >>> fx.centre(system).round(6).to_dict()

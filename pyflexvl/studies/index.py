@@ -136,10 +136,32 @@ def psi(
 ) -> float:
     """The feasibility function: the least worst excess over any limit, in MW on a grid.
 
-    It is at most 0 exactly where a dispatch exists. ``point`` is the realised load: a table like
-    ``case.loads``, a mapping or Series by bus or (bus, period), or a flat array. What it leaves
-    out stays at nominal.
+    It is at most 0 exactly where a dispatch exists.
 
+    Parameters
+    ----------
+    case : Case or LinearSystem
+        The grid, or any linear system.
+    point : DataFrame, Series, mapping or array, optional
+        The realised load in MW: a table like ``case.loads``, values by bus or (bus, period), or a
+        flat array. What it leaves out stays at nominal.
+    engine : {"highs", "julia"} or JuliaEngine
+        What solves it.
+    **model
+        The keywords of ``ModelOptions``.
+
+    Returns
+    -------
+    float
+        MW. Infinite if the equalities cannot hold.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used.
+
+    Examples
+    --------
     >>> import pyflexvl as fx
     >>> case = fx.load_case("paper118")
     >>> fx.psi(case) < 0 < fx.psi(case, case.loads * 1.5)

@@ -32,11 +32,27 @@ from pyflexvl.studies.problem import subject_of, uncertain_quantities
 class Region:
     """The values (x, y) of two loads that some dispatch serves, with all others at nominal.
 
-    The region is a convex polygon with these ``vertices``, anticlockwise. If it is unbounded,
-    the rows of ``directions`` span the ways in which it has no end. Each of the ``edges`` is the
-    inequality ``x * (first load) + y * (second load) <= bound``, with the ``limits`` that make it.
-    ``index`` is the flexibility index of these two loads alone: at index 1, each moves by its
-    ``spread``, and at ``index`` their box touches an edge at ``worst``.
+    The region is a convex polygon. Loads are in MW.
+
+    Attributes
+    ----------
+    names : (str, str)
+        The two loads, in words.
+    nominal, spread : (float, float)
+        Their nominal values, and how far each moves at an index of 1.
+    index : float
+        The flexibility index of these two loads alone.
+    worst : (float, float) or None
+        Where their box then touches an edge.
+    vertices : DataFrame
+        The corners, anticlockwise.
+    directions : DataFrame
+        If the region is unbounded, these rows span the ways in which it has no end.
+    edges : DataFrame
+        The inequalities ``x * (first load) + y * (second load) <= bound``, each with the ``limits``
+        that make it.
+    case, convention : str or None
+        What was asked.
     """
 
     names: tuple[str, str]
@@ -60,7 +76,15 @@ class Region:
     def within(self, low: ArrayLike, high: ArrayLike) -> pd.DataFrame:
         """The corners x, y of the part between two points, and the ``edge`` that leaves each.
 
-        The edge is a row label of ``edges``, or -1 where the rectangle closes the outline.
+        Parameters
+        ----------
+        low, high : (float, float)
+            Opposite corners of a rectangle, in MW.
+
+        Returns
+        -------
+        DataFrame
+            Its ``edge`` is a row label of ``edges``, or -1 where the rectangle closes the outline.
         """
         polygon, label = self._polygon, OPEN
         for end, sign in ((high, 1.0), (low, -1.0)):
@@ -84,9 +108,33 @@ def feasible_region(
 ) -> Region:
     """The exact feasible region of two loads, each a bus or a (bus, period).
 
-    Starting from the whole plane, one LP tests each corner and cuts it off if no dispatch
-    serves it. For a LinearSystem, name two of its parameters.
+    Starting from the whole plane, one LP tests each corner and cuts it off if no dispatch serves
+    it.
 
+    Parameters
+    ----------
+    case : Case or LinearSystem
+        The grid, or any linear system.
+    first, second : int or (int, int)
+        The loads on the two axes. For a LinearSystem, two of its parameters.
+    deviation : float
+        The share by which each moves at an index of 1.
+    **model
+        The keywords of ``ModelOptions``.
+
+    Returns
+    -------
+    Region
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used.
+    InfeasibleError
+        If no dispatch serves the nominal load.
+
+    Examples
+    --------
     >>> import pyflexvl as fx
     >>> region = fx.feasible_region(fx.load_case("paper14"), (3, 17), (3, 18))
     >>> region.bounded, region.names[0]

@@ -35,11 +35,30 @@ _WHOLE_NETWORK_CELLS = 20_000_000
 class Siting:
     """The chosen ``pairs``, their ``links``, and the ``index`` that they give.
 
-    No choice of as many pairs gives more than ``upper``, and these give at least ``lower``.
-    For a target, no fewer than ``fewest`` pairs reach it. ``status`` is ``proved`` if the choice
-    is the best (or the smallest), ``bounded`` if a gap is left, ``unbounded`` if its index
-    is infinite, or ``unreachable`` if no choice reaches the target. ``greedy`` adds the best
-    single pair again and again, with the index after each step.
+    Attributes
+    ----------
+    status : str
+        ``proved`` if the choice is the best (or the smallest), ``bounded`` if a gap is left,
+        ``unbounded`` if its index is infinite, or ``unreachable`` if no choice reaches the target.
+    index, base_index : float
+        The index with these pairs, and with none.
+    lower, upper : float
+        These pairs give at least ``lower``, and no choice of as many gives more than ``upper``.
+    pairs : DataFrame
+        The chosen candidates.
+    links : list of Link
+        Their links, as ``links=`` takes them.
+    greedy : DataFrame
+        The best single pair added again and again, with the index after each step.
+    target : float or None
+        The index asked for.
+    fewest : int or None
+        No fewer pairs reach the target.
+    case, convention : str
+        What was asked.
+    certified : bool
+        Whether ``lower`` has a certificate that passed its check. ``upper`` rests on checked cuts,
+        and on the solver's search among the choices.
     """
 
     status: str
@@ -77,8 +96,32 @@ def site(
 ) -> Siting:
     """The ``k`` candidate pairs with the highest index together, or the fewest to reach ``target``.
 
-    The other arguments are those of ``sweep``, but ``time_limit`` is for the whole search.
+    Parameters
+    ----------
+    case, candidates, share, cost, uncertainty, deviation
+        As for ``sweep``.
+    k : int, optional
+        The number of pairs. Give this or ``target``.
+    target : float, optional
+        The index to reach.
+    time_limit : float, optional
+        Seconds for the whole search.
+    **model
+        The keywords of ``ModelOptions``.
 
+    Returns
+    -------
+    Siting
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used, the set is cut, or the budget is based with links.
+    InfeasibleError
+        If no dispatch serves the nominal load.
+
+    Examples
+    --------
     >>> import pyflexvl as fx
     >>> case = fx.load_case("paper118")
     >>> best = fx.site(case, fx.spatial_pairs(case, [15, 16, 17, 74, 90]), 2)

@@ -38,9 +38,23 @@ _BATCH_CELLS = 10_000_000
 class StochasticResult:
     """The share of ``samples`` that were feasible, with an interval for the true probability.
 
-    ``lower`` and ``upper`` are the exact (Clopper-Pearson) interval at the level ``confidence``.
-    ``feasible`` has each sample's verdict. ``seed`` is None for samples that were given.
+    Attributes
+    ----------
+    probability : float
+        The feasible share.
+    lower, upper, confidence : float
+        The exact (Clopper-Pearson) interval, and its level.
+    samples : int
+        How many there were.
+    feasible : array of bool
+        Each sample's verdict.
+    seed : int or None
+        None for samples that were given.
+    engine, case, convention, seconds, version
+        How it was found.
 
+    Examples
+    --------
     >>> import pyflexvl as fx
     >>> system = fx.LinearSystem(A=None, E=[[1]], b=[5], nominal=[4])
     >>> fx.stochastic_index(system, samples=[[3], [6]]).feasible.tolist()
@@ -61,7 +75,22 @@ class StochasticResult:
     version: str = field(default=__version__, repr=False)
 
     def to_json(self, path: str | PathLike[str] | None = None) -> str:
-        """The result as JSON, with a count in place of the verdicts; also written to ``path``."""
+        """The result as JSON, with a count in place of the verdicts; also written to ``path``.
+
+        Parameters
+        ----------
+        path : str or Path, optional
+            The file.
+
+        Returns
+        -------
+        str
+
+        Raises
+        ------
+        InputError
+            If the file cannot be written.
+        """
         data = {entry.name: getattr(self, entry.name) for entry in fields(self)}
         data["feasible"] = int(self.feasible.sum())
         text = json.dumps({"format": "pyflexvl.probability", "format_version": 1} | data)
@@ -91,13 +120,40 @@ def stochastic_index(
 ) -> StochasticResult:
     """The probability that the realised load has a feasible dispatch. Each sample is exact.
 
-    ``samples`` points (by default 10,000) are drawn, with ``seed``, from the Gaussian that the
-    Ellipsoid ``uncertainty`` describes; ``deviation`` is short for ``Ellipsoid(deviation=...)``.
-    If it is ``nonnegative``, a value below zero counts as zero.
+    Parameters
+    ----------
+    case : Case or LinearSystem
+        The grid, or any linear system.
+    uncertainty : Ellipsoid, optional
+        Its covariance is that of the Gaussian from which points are drawn. If it is
+        ``nonnegative``, a value below zero counts as zero.
+    deviation : float, optional
+        Short for ``Ellipsoid(deviation=...)``.
+    samples : int, DataFrame or array, optional
+        How many points to draw, by default 10,000. Or the points themselves in MW, one a row.
+        Columns are labelled as a covariance is, and what they leave out is nominal.
+    errors : DataFrame or array, optional
+        The points likewise, as realised less nominal MW.
+    seed : int
+        The seed of the draws.
+    confidence : float
+        The level of the interval.
+    engine : {"highs", "julia"} or JuliaEngine
+        What solves it.
+    **model
+        The keywords of ``ModelOptions``.
 
-    Or give the points, one a row: ``samples`` as realised values, or ``errors`` as realised less
-    nominal. Their columns are labelled as a covariance is, and what they leave out is nominal.
+    Returns
+    -------
+    StochasticResult
 
+    Raises
+    ------
+    InputError
+        If an argument cannot be used.
+
+    Examples
+    --------
     >>> import pyflexvl as fx
     >>> result = fx.stochastic_index(fx.load_case("paper118"), deviation=0.1, samples=1000)
     >>> 0.5 < result.lower < result.probability < result.upper < 1

@@ -175,7 +175,7 @@ def test_gap_and_progress():
     assert (rough.status, rough.verify()) == ("bounded", True)
     assert 0.1 * rough.upper <= rough.lower <= exact.index <= rough.upper * (1 + 1e-6)
     assert math.isnan(rough.index)
-    with pytest.raises(fx.InputError, match="such as 0.01"):
+    with pytest.raises(fx.InputError, match="Give a share below 1"):
         fx.flexibility_index(case, gap=5)
 
 

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from pyflexvl.studies.siting import Siting
 
 _SCALARS = (
-    *("index", "lower", "upper", "status", "base_index", "gain_percent"),
+    *("index", "lower", "upper", "status", "base_index", "gain_percent", "certified"),
     *("target", "fewest", "case", "convention"),
 )
 
@@ -65,6 +65,8 @@ def site(
 def _describe(result: Siting) -> None:
     say(f"{result.case}, convention {result.convention}, base index {result.base_index:.6f}")
     count = len(result.pairs)
+    if not result.certified:
+        say("Not certified: the method left no certificate for this choice's lower bound.")
     if result.status == "unreachable":
         say(f"No choice of these candidates reaches an index of {result.target:g}.")
     elif result.target is not None and result.status == "bounded":

@@ -29,7 +29,7 @@ from pyflexvl.flexibility.sets.shape import Shape
 from pyflexvl.flexibility.system.deferred import NEARLY
 from pyflexvl.flexibility.system.extension import Extended, Extension
 from pyflexvl.flexibility.system.reduction import Reduction
-from pyflexvl.flexibility.system.step_lp import StepLP
+from pyflexvl.flexibility.system.step_lp import Step, StepLP
 
 _CUT_CELLS = 5_000_000
 """The stored cuts take at most 40 MB in each worker."""
@@ -180,11 +180,16 @@ class ExtensionSearch:
         step = StepLP(limits, usages, sides, search.deadline).solve()
         if not search.upper * (1 - CLOSE) <= step.total < math.inf:
             return 0.0
+        self._check_mix(step, fitting, limits, audit)
+        return step.total
+
+    def _check_mix(
+        self, step: Step, rules: Indices, limits: Extended, audit: ExtensionAudit
+    ) -> None:
         shift = step.total * self.shape.shift
-        swing = Swing.mixed([self._stock.swings[k] for k in fitting], step.weights)
+        swing = Swing.mixed([self._stock.swings[k] for k in rules], step.weights)
         margins = audit.margins_if_still(swing, step.total * (self.high - self.low) / 2)
         self._check(audit, limits.variables(step.z, shift / limits.unit), shift, swing, margins)
-        return step.total
 
     def _check(
         self, audit: ExtensionAudit, x: Vector, shift: Vector, swing: Swing, margins: Vector

@@ -72,4 +72,4 @@ class ExtensionAudit:
         relief = np.maximum(-on_new - on_rows @ new.columns, 0.0) @ new.capacity
         prices = y @ new.E
         slack = cut.slack + relief + y @ new.b - prices @ self.audit.system.nominal
-        return Inequality(cut.prices + prices, slack, cut.rounding).bound(shape, claimed)
+        return Inequality(cut.prices + prices, float(slack), cut.rounding).bound(shape, claimed)

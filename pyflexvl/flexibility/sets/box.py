@@ -24,10 +24,25 @@ from pyflexvl.flexibility.sets.shape import Shape
 class Box(UncertaintySet):
     """Every parameter may fall by ``index * minus`` and rise by ``index * plus``, all at once.
 
-    Both default to ``deviation`` times the size of the nominal value. Give them as one number,
-    one for each parameter, a mapping or Series by label, or a table like a case's loads. Labels
-    left out keep the default.
+    Parameters
+    ----------
+    deviation : float
+        Both ranges default to this share of the size of the nominal value.
+    minus, plus : float, array, mapping, Series or DataFrame, optional
+        The ranges in MW: one number, one for each parameter, values by label, or a table like a
+        case's loads. Labels left out keep the default.
+    only : iterable, optional
+        The uncertain parameters; on a grid, buses or (bus, period) pairs. The rest stay at nominal.
+    nonnegative : bool
+        Cut away the part of the set below zero.
 
+    Raises
+    ------
+    InputError
+        If the deviation is not above 0.
+
+    Examples
+    --------
     >>> Box(0.2).meaning(0.5, "load", "MW")
     'every load may move by ±10% at once'
     """
@@ -52,6 +67,24 @@ class Box(UncertaintySet):
     ) -> Box:
         """The box of a table with columns bus, optionally period, minus_mw and plus_mw.
 
+        Parameters
+        ----------
+        table : DataFrame
+            The ranges at an index of 1, in MW.
+        deviation, only, nonnegative
+            As for ``Box``.
+
+        Returns
+        -------
+        Box
+
+        Raises
+        ------
+        InputError
+            If the columns are others, or a row stands twice.
+
+        Examples
+        --------
         >>> table = pd.DataFrame({"bus": [3], "minus_mw": [5.0], "plus_mw": [12.0]})
         >>> Box.from_table(table).plus.to_dict()
         {3: 12.0}

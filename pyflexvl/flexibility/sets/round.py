@@ -25,9 +25,24 @@ from pyflexvl.flexibility.sets.shape import Shape
 class Ball(UncertaintySet):
     """The departures whose ``p``-norm is at most the index, in the parameters' own unit.
 
-    On a grid the ball spans the nonzero loads, and on a LinearSystem all parameters, unless
-    ``only`` names others. ``p`` is any number from 1 to ``math.inf``.
+    On a grid the ball spans the nonzero loads, in MW, and on a LinearSystem all parameters.
 
+    Parameters
+    ----------
+    p : float
+        Any number from 1 to ``math.inf``.
+    only : iterable, optional
+        The uncertain parameters; on a grid, buses or (bus, period) pairs. The rest stay at nominal.
+    nonnegative : bool
+        Cut away the part of the set below zero.
+
+    Raises
+    ------
+    InputError
+        If ``p`` is below 1.
+
+    Examples
+    --------
     >>> Ball(1).meaning(12.5, "load", "MW")
     'the sizes of all changes may add up to 12.5 MW'
     """
@@ -63,11 +78,26 @@ class Ball(UncertaintySet):
 class Ellipsoid(UncertaintySet):
     """The departures ``d`` with ``d' V⁻¹ d`` at most the index, which is the squared radius.
 
-    The ``covariance`` V is an array, or a DataFrame with the parameters' labels on both axes. It
-    may be singular. Loads that it leaves out stay at nominal. Without one, and for renewables
-    that it leaves out, errors are independent with a standard deviation of ``deviation`` (by
-    default 0.5) times the size of the nominal value.
+    Parameters
+    ----------
+    covariance : array or DataFrame, optional
+        V in MW², with the parameters' labels on both axes if it is a DataFrame. It may be singular.
+        Loads that it leaves out stay at nominal.
+    deviation : float, optional
+        Without a covariance, and for renewables that it leaves out, errors are independent with a
+        standard deviation of this share (by default 0.5) of the nominal value's size.
+    only : iterable, optional
+        The uncertain parameters; on a grid, buses or (bus, period) pairs. The rest stay at nominal.
+    nonnegative : bool
+        Cut away the part of the set below zero.
 
+    Raises
+    ------
+    InputError
+        If the covariance is not symmetric and positive semidefinite.
+
+    Examples
+    --------
     >>> import pyflexvl as fx
     >>> system = fx.LinearSystem(A=None, E=[[1, 1]], b=[14], nominal=[4, 5])
     >>> result = fx.flexibility_index(system, uncertainty=Ellipsoid([[2, 1], [1, 3]]))
@@ -104,6 +134,24 @@ class Ellipsoid(UncertaintySet):
 
         The set stays centred on the nominal point, so a clear bias in the errors is warned of.
 
+        Parameters
+        ----------
+        errors : DataFrame or array
+            Realised less forecast MW, with a column for each parameter.
+        deviation, only, nonnegative
+            As for ``Ellipsoid``.
+
+        Returns
+        -------
+        Ellipsoid
+
+        Raises
+        ------
+        InputError
+            If there are fewer than two rows, or a cell is no number.
+
+        Examples
+        --------
         >>> Ellipsoid.fit([[1, 2], [-1, 0], [0, -2]]).covariance.tolist()
         [[1.0, 1.0], [1.0, 4.0]]
         """

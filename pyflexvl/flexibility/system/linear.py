@@ -21,16 +21,35 @@ PASSING = 1e-10
 class LinearSystem:
     """The constraints ``A x + E xi <= b`` and ``Aeq x + Eeq xi = beq``.
 
-    ``x`` adapts to the uncertain parameters ``xi``, whose forecast is ``nominal``. ``b_lower``
-    gives rows a second side and ``x_lower``, ``x_upper`` bound the variables, which are free by
-    default. Matrices may be dense or sparse. ``rows``, ``variables`` and ``parameters`` are names.
+    ``x`` adapts to the uncertain parameters ``xi``. Once built, the equalities follow the
+    inequalities in ``A``, ``E``, ``lower`` and ``upper``. A *limit* is a row or a variable's
+    bounds, numbered in that order.
 
-    Once built, the equalities follow the inequalities in ``A``, ``E``, ``lower`` and ``upper``.
-    A *limit* is a row or a variable's bounds, numbered in that order.
+    Parameters
+    ----------
+    A, E, Aeq, Eeq : array, sparse matrix or None
+        The coefficients. None stands for zeros.
+    b, beq : array
+        The right-hand sides.
+    nominal : array
+        The forecast of ``xi``.
+    b_lower : float or array
+        A second side for the inequalities.
+    x_lower, x_upper : float or array
+        Bounds on the variables, which are free by default.
+    rows, variables, parameters : sequence, optional
+        Names.
+    states : (array, array), optional
+        Variables and rows, equal in number: free variables that those equalities determine, such as
+        angles. Naming them lets large systems be solved by factorisation.
 
-    ``states`` is a pair (variables, rows) of equal length: free variables that those equalities
-    determine, such as angles. Naming them lets large systems be solved by factorisation.
+    Raises
+    ------
+    InputError
+        If shapes do not match, a figure is not a number, or a lower side is above its upper.
 
+    Examples
+    --------
     >>> system = LinearSystem(A=[[-1], [1]], E=[[1], [0]], b=[0, 10], nominal=[4])
     >>> system.limit_name(1)
     'row 2'
@@ -108,7 +127,22 @@ class LinearSystem:
         )
 
     def with_nominal(self, nominal: ArrayLike) -> LinearSystem:
-        """A copy centred on another point."""
+        """A copy centred on another point.
+
+        Parameters
+        ----------
+        nominal : array
+            A value for each parameter.
+
+        Returns
+        -------
+        LinearSystem
+
+        Raises
+        ------
+        InputError
+            If the length is wrong.
+        """
         return self._copy(nominal=as_vector(nominal, "nominal", len(self.nominal)))
 
     def with_deferred(self, deferred: DeferredLimits) -> LinearSystem:

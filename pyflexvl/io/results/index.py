@@ -62,6 +62,8 @@ class IndexResult:
         The time that the solve took.
     fingerprint : str
         A digest of the inputs.
+    version : str
+        The release that made the result.
     seal : str or None
         A digest that ties the words, tables and fingerprint to the proof's system.
     proof : Proof or None
