@@ -96,7 +96,8 @@ def network_of(features, seed, horizon="plain"):
         else:
             n.set_snapshots(times)
         if horizon != "plain":
-            n.snapshot_weightings *= rng.uniform(0.5, 2, (PERIODS, 3))
+            for purpose in n.snapshot_weightings:
+                n.snapshot_weightings[purpose] = rng.uniform(0.5, 2, PERIODS)
         n.add("Bus", each(*"abcd"), v_nom=220.0)
         ends = {"bus0": each(*"abad"), "bus1": each(*"bccc")}
         figures = {"x": drawn(10, 10, 10, 10), "r": drawn(1, 3, 2, 1)}

@@ -118,7 +118,9 @@ class Reader:
             table.forget(column)
         points = table.series(column, math.nan)
         if held := int((~np.isnan(points).all(axis=0) & table.on).sum()):
-            self.notes.remarks.append(f"As in PyPSA, {column} holds {table.kind} ({held}) fixed.")
+            self.notes.remarks.append(
+                f"As in PyPSA, the {table.kind} with {column} ({held}) have to follow it."
+            )
         return points
 
     def pinned(self, table: Component, column: str, allowed: Range) -> Range:
