@@ -233,7 +233,7 @@ class Case:
         """
         low = self._spread(self.generators["pmin"], self.minimum)
         high = self._spread(self.generators["pmax"], self.capacity)
-        return np.require(low, requirements="CW"), np.require(high, requirements="CW")
+        return np.require(low, requirements=["C", "W"]), np.require(high, requirements=["C", "W"])
 
     def stores(self) -> dict[int, Store]:
         """Each row of ``storage`` with its series, by number, as the market takes it."""

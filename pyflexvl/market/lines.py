@@ -123,7 +123,7 @@ class Lines:
         builder.add_terms(builder.add_rows("line", numbers, hours, -limit, limit, names), flow, 1.0)
         shift = net.drops @ net.shift[short]
         rows = builder.add_rows("tie", numbers[needed], hours, shift, shift, names)
-        self._add_angle_difference(rows, short[needed], net.spanning * 1.0)
+        self._add_angle_difference(rows, short[needed], net.spanning.astype(float))
         drops = net.drops.tocoo()
         values = -drops.data * net.reactance[short[drops.col]]
         builder.add_terms(rows[:, drops.row], flow[:, drops.col], values)

@@ -90,7 +90,7 @@ class Upgrade:
         if self.kind == "DC line":
             at = case.dc_lines.index.get_loc(number)
             low, high = (case.over_time(f"dc_lines.{end}")[:, at] for end in ("pmin", "pmax"))
-            steps = {"pmax": mw * high.any(), "pmin": -mw * (low < 0).any()}
+            steps = {"pmax": mw if high.any() else 0.0, "pmin": -mw if (low < 0).any() else 0.0}
             return _widened(case, "dc_lines", number, steps)
         units = case.generators.copy()
 

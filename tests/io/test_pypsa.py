@@ -88,6 +88,8 @@ def test_left_out(folder):
         ({"loads": "name,bus\nd,c"}, "loads.csv: 'd' has bus 'c'"),
         ({"generators": "name,bus,p_nom\ng,b,big"}, "'g' has p_nom 'big'"),
         ({"generators": "name,bus,p_nom\ng,b,"}, "'g' has no value for p_nom"),
+        ({"stores": "name,bus,e_nom\ns,b,"}, "'s' has no value for e_nom"),
+        ({"generators-marginal_cost-pw": "name,g,g\n0,0,0"}, "pw.csv: .*not name marginal_cost"),
         ({"lines": "name,bus0,bus1,x,s_nom\nl,NA,b,10,NaN"}, "'l' has no value for s_nom"),
         ({"loads": "name,bus,p_set\nd,b,\ne,b,"}, "'e' has no value for p_set"),
         ({"lines": "name,bus0,bus1,type\nl,NA,b,Mine"}, "type 'Mine'"),
@@ -106,6 +108,7 @@ def test_folder_saved_again_by_a_spreadsheet(tmp_path):
     for name in ("generators", "loads-p_set"):
         file = tmp_path / "net" / f"{name}.csv"
         file.write_text(file.read_text().replace(",", ";").replace(".", ","), "utf-16")
+        file.rename(file.with_suffix(".CSV"))
     assert quietly(tmp_path / "net").fingerprint() == quietly(DATA / "pypsa_day").fingerprint()
 
 

@@ -17,8 +17,8 @@ from pyflexvl.io.files import naming, quoted
 _FLAGS = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
 _NO_TABLE = pd.DataFrame()
 _NEVER_BLANK = {
-    "generators": ("p_nom",),
-    "links": ("p_nom",),
+    **dict.fromkeys(("generators", "links", "processes", "storage_units"), ("p_nom",)),
+    "stores": ("e_nom",),
     "loads": ("p_set",),
     "lines": ("s_nom", "x"),
     "transformers": ("s_nom", "x"),

@@ -6,11 +6,12 @@ import re
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from pyflexvl.errors import InputError, listing
 from pyflexvl.grid.limits import check_size
-from pyflexvl.io.cases.pypsa.export import TABLES, UNREAD_TABLES, Curves, Export, curves_of
+from pyflexvl.io.cases.pypsa.export import TABLES, UNREAD_TABLES, Curves, Export, Floats, curves_of
 from pyflexvl.io.files import naming, quoted
 from pyflexvl.io.sheets.cells import Layout, Sheet, read_sheet, text
 from pyflexvl.io.sheets.numbers import read_numbers
@@ -25,7 +26,7 @@ def read_folder(path: Path) -> Export:
         kind, _, attribute = file.stem.partition("-")
         if file.suffix.lower() != ".csv" or file.name.startswith(".") or kind in UNREAD_TABLES:
             continue
-        if kind not in TABLES or file.suffix != ".csv":
+        if kind not in TABLES:
             export.unknown.append(file.name)
         elif attribute.endswith("-pw"):
             attribute = attribute.removesuffix("-pw")
@@ -61,9 +62,7 @@ def _series(file: Path, export: Export, gaps: bool) -> pd.DataFrame:
     if not names:
         return pd.DataFrame(index=range(export.periods))
     check_size(len(names), export.periods)
-    units, stated = [{"": 1.0}] * len(names), [""] * len(names)
-    values = read_numbers(sheet, range(1, len(names) + 1), units, stated, gaps=gaps)
-    return pd.DataFrame(values[_order(sheet, export)], columns=names, copy=False)
+    return pd.DataFrame(_numbers(sheet, gaps)[_order(sheet, export)], columns=names, copy=False)
 
 
 def _order(sheet: Sheet, export: Export) -> list[int]:
@@ -88,7 +87,15 @@ def _order(sheet: Sheet, export: Export) -> list[int]:
 def _curves(file: Path, attribute: str) -> Curves:
     """The header's two rows name the element and the axis. A third may only say "breakpoint"."""
     sheet = read_sheet(file, _LAYOUT)
-    axes, *rows = (list(map(text, row[1:])) for row in sheet.rows)
-    figures = [[cell.replace(",", ".") or "nan" for cell in row] for row in rows]
-    columns = pd.MultiIndex.from_arrays([sheet.header[1:], list(map(_attribute, axes))])
-    return curves_of(pd.DataFrame(figures, columns=columns).astype(float), attribute)
+    axes = [_attribute(text(cell)) for row in sheet.rows[:1] for cell in row[1:]]
+    if attribute not in axes:
+        raise InputError(f"Its second row does not name {attribute}. Export the network again.")
+    points = sheet.take(np.arange(1, len(sheet)))
+    columns = pd.MultiIndex.from_arrays([sheet.header[1:], axes])
+    return curves_of(pd.DataFrame(_numbers(points, gaps=True), columns=columns), attribute)
+
+
+def _numbers(sheet: Sheet, gaps: bool) -> Floats:
+    """All but the first column, which labels the rows."""
+    count = len(sheet.header) - 1
+    return read_numbers(sheet, range(1, count + 1), [{"": 1.0}] * count, [""] * count, gaps=gaps)
