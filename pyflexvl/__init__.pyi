@@ -36,8 +36,10 @@ from .io.results.sweeps import write_sweep as write_sweep
 from .io.results.year import Headroom as Headroom
 from .io.results.year import read_headroom as read_headroom
 from .io.results.year import read_schedule as read_schedule
+from .io.results.year import read_windows as read_windows
 from .io.results.year import write_headroom as write_headroom
 from .io.results.year import write_schedule as write_schedule
+from .io.results.year import write_windows as write_windows
 from .io.tables import read_candidates as read_candidates
 from .io.tables import read_covariance as read_covariance
 from .io.tables import read_deviations as read_deviations
@@ -65,5 +67,6 @@ from .studies.verification import Verification as Verification
 from .studies.verification import verify as verify
 from .studies.year.connect import connect as connect
 from .studies.year.headroom import headroom as headroom
+from .studies.year.windows import index_by_window as index_by_window
 
 __version__: str

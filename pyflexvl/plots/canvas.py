@@ -6,13 +6,14 @@ import io
 import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-from matplotlib import font_manager, patheffects
+from matplotlib import dates, font_manager, patheffects
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
@@ -86,6 +87,14 @@ def chart(ax: Axes, x: str, y: str) -> None:
     ax.set_ylabel(plain(y), **LITERAL)
     ax.spines[["top", "right"]].set_visible(False)
     ax.set_axisbelow(True)
+
+
+def date_axis(ax: Axes, start: datetime) -> float:
+    """Label the x axis with dates. Returns where ``start`` stands on it; a day is 1."""
+    locator = dates.AutoDateLocator(minticks=3, maxticks=13)
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))
+    return float(dates.date2num(start))
 
 
 def title(ax: Axes, text: str, width: int = 80) -> None:

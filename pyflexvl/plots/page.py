@@ -81,15 +81,19 @@ def write_page(
     lead: str,
     sections: Sequence[Section],
     notes: Iterable[str] = (),
+    template: str = "page.html.j2",
+    **more: Any,
 ) -> None:
+    """Write a page. Another ``template`` extends the plain one, and is given ``more`` values."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("pyflexvl", "plots"),
         autoescape=True,
-        finalize=printable,
+        finalize=lambda value: value if hasattr(value, "__html__") else printable(value),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
     )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     notes = [*dict.fromkeys(filter(None, notes)), f"Made by pyflexvl {__version__}."]
-    page = environment.get_template("page.html.j2")
-    text = page.render(title=title, lead=lead, sections=sections, notes=notes)
+    page = environment.get_template(template)
+    text = page.render(title=title, lead=lead, sections=sections, notes=notes, **more)
     write_whole(path, text.encode("utf-8", "backslashreplace"))

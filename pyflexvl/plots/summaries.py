@@ -10,14 +10,16 @@ from matplotlib.figure import Figure
 
 from pyflexvl.grid.case import Case
 from pyflexvl.grid.links import Link
+from pyflexvl.io.results.connection import Connection
 from pyflexvl.io.results.index import IndexResult
-from pyflexvl.plots import canvas
+from pyflexvl.plots import canvas, year
 from pyflexvl.plots.gains import gain_violins, sorted_gains
 from pyflexvl.plots.hours import arcs
 from pyflexvl.plots.links import top_links
 from pyflexvl.plots.maps import map_size
 from pyflexvl.plots.results import limiting, limits_height, worst_case, worst_case_by_period
 from pyflexvl.plots.scores import Scores, is_temporal
+from pyflexvl.plots.windows import calendar, index_over_time
 
 
 def index_summary(
@@ -70,6 +72,92 @@ def sweep_summary(
     heading = Scores.of(table, []).heading
     for ax in panels[1:]:
         canvas.title(ax, ax.get_title("left").removeprefix(heading).strip())
+    return panels
+
+
+def headroom_summary(
+    case: Case, table: pd.DataFrame, *, figure: Figure | None = None
+) -> list[Axes]:
+    """``headroom_map`` and ``headroom_bars``; then, for the first bus, its hours.
+
+    Parameters
+    ----------
+    case : Case
+        The case that was studied.
+    table : DataFrame
+        From ``headroom``. One from ``read_headroom`` has no hours to draw.
+    figure : Figure, optional
+        Where to draw. By default, a new one.
+
+    Returns
+    -------
+    list of Axes
+        The panels, from the top.
+
+    Examples
+    --------
+    >>> import pyflexvl as fx
+    >>> case = fx.load_case("paper14")
+    >>> len(fx.plots.headroom_summary(case, fx.headroom(case, [3, 4])))
+    4
+    """
+    timed = getattr(table, "room", None) is not None and case.periods > 1 and len(table) > 0
+    panels = _stack(figure, [min(map_size(case)[1], 5.0), 2.4, *[2.6, 2.2] * timed])
+    year.headroom_map(case, table, ax=panels[0])
+    year.headroom_bars(table, ax=panels[1])
+    if timed:
+        year.room_duration(table, table["bus"].iloc[0], ax=panels[2])
+        year.room_by_hour(case, table, table["bus"].iloc[0], ax=panels[3])
+    return _headed_once(panels)
+
+
+def connection_summary(result: Connection, *, figure: Figure | None = None) -> list[Axes]:
+    """``curtailment_by_hour`` and ``schedule``.
+
+    Parameters
+    ----------
+    result : Connection
+        From ``connect``.
+    figure : Figure, optional
+        Where to draw. By default, a new one.
+
+    Returns
+    -------
+    list of Axes
+        The panels, from the top.
+
+    Examples
+    --------
+    >>> import pyflexvl as fx
+    >>> when, how = fx.plots.connection_summary(fx.connect(fx.load_case("paper14"), {3: 40}))
+    """
+    when, how = _stack(figure, [2.5, 2.9])
+    return [year.curtailment_by_hour(result, ax=when), year.schedule(result, ax=how)]
+
+
+def windows_summary(table: pd.DataFrame, *, figure: Figure | None = None) -> list[Axes]:
+    """``calendar`` and ``index_over_time``.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From ``index_by_window`` or ``read_windows``.
+    figure : Figure, optional
+        Where to draw. By default, a new one.
+
+    Returns
+    -------
+    list of Axes
+        The panels, from the top.
+    """
+    days, line = _stack(figure, [2.1, 2.5])
+    return _headed_once([calendar(table, ax=days), index_over_time(table, ax=line)])
+
+
+def _headed_once(panels: list[Axes]) -> list[Axes]:
+    """Only the first panel names the case, which is the first of two lines of a title."""
+    for ax in panels[1:]:
+        canvas.title(ax, ax.get_title("left").rpartition("\n")[2])
     return panels
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from cyclopts import Parameter
 
 import pyflexvl as fx
+from pyflexvl.cli.figure_options import FigureFlags
 from pyflexvl.cli.options import MODEL_DEFAULTS, CaseName, Json, ModelFlags, check_output
 from pyflexvl.cli.output import note, say, say_json, say_table
 from pyflexvl.cli.running import Jobs, Scheduler, outages_already_told, resumable
@@ -52,10 +53,12 @@ def connect(
     model: ModelFlags = MODEL_DEFAULTS,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
+    plot: Annotated[Path | None, Parameter(help="Draw the result to a .png, .pdf or .svg.")] = None,
     json: Json = False,
 ) -> None:
     """What new sites lose to curtailment together, and what shifting and batteries save."""
-    sizes = _sizes(at)
+    sizes, figures = _sizes(at), FigureFlags(plot=plot)
+    figures.check(out)
     if out is not None:
         check_output(out, case, model)
     grid, options = model.load(case, settle=False)
@@ -83,6 +86,7 @@ def connect(
         _describe(result)
     if out is not None:
         note(f"Schedule written to {out}")
+    figures.draw(lambda figure: fx.plots.connection_summary(result, figure=figure))
 
 
 def _sizes(sites: tuple[str, ...]) -> dict[int, float]:

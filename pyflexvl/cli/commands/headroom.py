@@ -9,8 +9,9 @@ from cyclopts import Parameter
 
 import pyflexvl as fx
 from pyflexvl.cli import syntax
+from pyflexvl.cli.figure_options import FIGURE_DEFAULTS, FigureFlags, given_flags
 from pyflexvl.cli.options import MODEL_DEFAULTS, CaseName, ModelFlags, check_output
-from pyflexvl.cli.output import say, say_table
+from pyflexvl.cli.output import note, say, say_table
 from pyflexvl.cli.running import Jobs, Scheduler, outages_already_told, resumable
 from pyflexvl.cli.year_text import note_caveats, studied
 
@@ -34,10 +35,12 @@ def headroom(
     model: ModelFlags = MODEL_DEFAULTS,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
+    figures: FigureFlags = FIGURE_DEFAULTS,
 ) -> None:
     """How many MW of new load fit at each bus over a year, firm and with some curtailment."""
     if out is not None:
         check_output(out, case, model)
+    figures.check(out)
     chosen = syntax.numbers(buses, "--buses")
     grid, options = model.load(case, settle=False)
     with resumable("buses", out) as running, outages_already_told():
@@ -55,6 +58,10 @@ def headroom(
     note_caveats(table.attrs, model)
     say(studied(grid, table.attrs))
     _describe(table, out)
+    figures.draw(lambda figure: fx.plots.headroom_summary(grid, table, figure=figure))
+    if figures.report is not None:
+        fx.plots.headroom_report(grid, table, figures.report, settings=given_flags(model))
+        note(f"Report written to {figures.report}")
 
 
 def _describe(table: pd.DataFrame, out: Path | None) -> None:

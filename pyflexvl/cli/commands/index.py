@@ -22,9 +22,11 @@ from pyflexvl.cli.options import (
     check_output,
 )
 from pyflexvl.cli.output import note, say, say_json, say_table, slow_notice
+from pyflexvl.cli.running import Jobs, Scheduler
 from pyflexvl.cli.set_options import SET_DEFAULTS, SetFlags
 from pyflexvl.cli.waiting import bounds_text, live_bounds
-from pyflexvl.errors import InfeasibleError
+from pyflexvl.cli.windows import index_windows
+from pyflexvl.errors import InfeasibleError, InputError
 
 if TYPE_CHECKING:
     from pyflexvl.io.results.index import IndexResult
@@ -45,8 +47,18 @@ def index(
         float | None, Parameter(help="Stop once the bounds are within this share, such as 0.01.")
     ] = None,
     out: Annotated[
-        Path | None, Parameter(help="Save the result with its proof, as JSON for pyflexvl verify.")
+        Path | None,
+        Parameter(
+            help="Save the result with its proof, as JSON for pyflexvl verify. With --window, "
+            "the table as CSV; an interrupted run then resumes."
+        ),
     ] = None,
+    window: Annotated[
+        int | None,
+        Parameter(help="Give the index of each run of so many periods, by default within 1%."),
+    ] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
     json: Json = False,
     figures: FigureFlags = FIGURE_DEFAULTS,
 ) -> None:
@@ -60,6 +72,13 @@ def index(
     figures.check(out)
     if out is not None:
         check_output(out, case, model, uncertainty)
+    if window is not None:
+        solving = {"method": method, "engine": engine, "time_limit": time_limit}
+        running = {"jobs": jobs, "scheduler": scheduler} | ({} if gap is None else {"gap": gap})
+        index_windows(case, window, out, model, uncertainty, figures, json, **solving, **running)
+        return
+    if jobs is not None or scheduler is not None:
+        raise InputError("--jobs and --scheduler share out windows. Add --window, or drop them.")
     grid, options = model.load(case)
     chosen = uncertainty.load(grid, model)
 

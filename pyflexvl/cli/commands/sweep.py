@@ -19,7 +19,8 @@ from pyflexvl.cli.options import (
     ModelFlags,
     check_output,
 )
-from pyflexvl.cli.output import note, pair_ends, progress_bar, say, say_table
+from pyflexvl.cli.output import note, pair_ends, say, say_table
+from pyflexvl.cli.running import Jobs, Scheduler, resumable
 from pyflexvl.cli.set_options import SET_DEFAULTS, SetFlags
 from pyflexvl.errors import InputError
 
@@ -76,8 +77,8 @@ def sweep(
     model: ModelFlags = MODEL_DEFAULTS,
     uncertainty: SetFlags = SET_DEFAULTS,
     top: Annotated[int | None, Parameter(help="Find and write only the best N pairs.")] = None,
-    jobs: Annotated[int | None, Parameter(help="Worker processes; by default, all cores.")] = None,
-    scheduler: Annotated[str | None, Parameter(help="The address of a Dask scheduler.")] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
     method: Method = "auto",
     engine: EngineName = "highs",
     time_limit: Annotated[float | None, Parameter(help="Seconds for each pair.")] = None,
@@ -87,33 +88,23 @@ def sweep(
     check_output(out, case, pairs, model, uncertainty)
     figures.check(out)
     grid, options = model.load(case)
-    candidates, checkpoint = pairs.load(grid), out.with_name(out.name + ".checkpoint")
-    if out.exists() and not out.is_file():
-        checkpoint = Path(f"{out.name}.checkpoint")
-    if checkpoint.exists():
-        note(f"Resuming from {checkpoint}")
-    try:
-        with progress_bar("pairs") as progress:
-            table = fx.sweep(
-                grid,
-                candidates,
-                share=model.share,
-                uncertainty=uncertainty.load(grid, model),
-                top=top,
-                jobs=jobs,
-                scheduler=scheduler,
-                method=method,
-                engine=engine,
-                time_limit=time_limit,
-                checkpoint=checkpoint,
-                progress=progress,
-                **options,
-            )
-    except KeyboardInterrupt:
-        note(f"Finished pairs are saved in {checkpoint}. The same command resumes.")
-        raise
-    fx.write_sweep(table, out)
-    checkpoint.unlink(missing_ok=True)
+    candidates = pairs.load(grid)
+    with resumable("pairs", out) as running:
+        table = fx.sweep(
+            grid,
+            candidates,
+            share=model.share,
+            uncertainty=uncertainty.load(grid, model),
+            top=top,
+            jobs=jobs,
+            scheduler=scheduler,
+            method=method,
+            engine=engine,
+            time_limit=time_limit,
+            **running,
+            **options,
+        )
+        fx.write_sweep(table, out)
     _describe(table, out)
     figures.draw(lambda figure: fx.plots.sweep_summary(grid, table, figure=figure))
     if figures.report is not None:

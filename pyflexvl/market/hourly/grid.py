@@ -25,11 +25,14 @@ class HourlyGrid:
     """How a dispatch and the loads set each *quantity*: the lines' flows, then the balances.
 
     The controls are the output at each bus, from 0 up, and the market's others, such as DC
-    lines. Nothing joins two periods. Figures are in multiples of ``unit`` MW.
+    lines. Figures are in multiples of ``unit`` MW. If the units are ``running``, they keep their
+    least output, and each of the ``ramped_units``, whose ramps can bind, is a control by itself.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
-        case, ranges = scenario.case, _control_ranges(scenario)
+    def __init__(self, scenario: Scenario, running: bool = False) -> None:
+        case = scenario.case
+        output, self.ramped_units = _output_range(scenario, running)
+        ranges = {"generator": output, **_other_ranges(case)}
         market = Market(Scenario(_one_period(case, ranges), scenario.convention), "none")
         self._reduction = reduction = Reduction(market.system)
         self.periods, self.unit, self.buses = case.periods, reduction.unit, case.buses.index
@@ -45,6 +48,9 @@ class HourlyGrid:
 
         controls = labels[reduction.bounds]
         self.is_output = (controls["kind"] == "generator").to_numpy()
+        outputs = np.flatnonzero(self.is_output)
+        numbers = pd.Index(controls["element"].iloc[outputs])
+        self.ramped_controls = outputs[numbers.get_indexer(self.ramped_units)]
         self.control_names = controls["name"].tolist()
         self.lower = np.tile(reduction.lower[reduction.bounds], (case.periods, 1))
         self.upper = np.tile(reduction.upper[reduction.bounds], (case.periods, 1))
@@ -101,22 +107,30 @@ class HourlyGrid:
         return self._quantities(self._reduction.effect(d=new))
 
 
-def _control_ranges(scenario: Scenario) -> dict[str, Range]:
-    """For each kind of control, as the market labels it, its least and most in each period.
+def _output_range(scenario: Scenario, running: bool) -> tuple[Range, pd.Index]:
+    """The range of each bus's units together, under the first's number; and the units apart."""
+    case, (low, high) = scenario.case, scenario.case.output_range()
+    if scenario.convention == "paper":
+        low, high = np.zeros_like(low), np.maximum(high, 0.0)
+    numbers, apart = case.generators.index, np.zeros(len(case.generators), dtype=bool)
+    if running:
+        up, down = (case.over_time(f"generators.ramp_{way}")[1:] for way in ("up", "down"))
+        apart = ((up < high[1:] - low[:-1]) | (down < high[:-1] - low[1:])).any(axis=0)
+    else:
+        low = np.minimum(low, 0.0)
+    group = numbers.to_series().groupby([case.generators["bus"], apart]).transform("first")
+    group = np.where(apart, numbers, group)
+    least, most = (pd.DataFrame(end.T).groupby(group).sum().T for end in (low, high))
+    return (least, most), numbers[apart]
 
-    The generators of a bus count as one, which takes the number of the bus. Each may be off.
-    """
-    case = scenario.case
+
+def _other_ranges(case: Case) -> dict[str, Range]:
+    """The ranges of the other kinds of control, under the market's names for them."""
     if "dc_lines.loss_share" in case.varying:
         raise InputError(
             "The losses of a DC line vary by period, which a study of new load does not model. "
             "Give each DC line one loss_share."
         )
-    low, high = case.output_range()
-    if scenario.convention == "paper":
-        low, high = np.zeros_like(low), np.maximum(high, 0.0)
-    buses = case.generators["bus"].to_numpy()
-    output = [pd.DataFrame(end.T).groupby(buses).sum().T for end in (np.minimum(low, 0.0), high)]
     dc_flow = [
         pd.DataFrame(case.over_time(f"dc_lines.{end}"), columns=case.dc_lines.index)
         for end in ("pmin", "pmax")
@@ -129,17 +143,16 @@ def _control_ranges(scenario: Scenario) -> dict[str, Range]:
         - lines["shift_deg"]
         for end in SHIFT_RANGE
     ]
-    kinds = {"generator": output, "DC line": dc_flow, "phase shift of line": shift}
-    return {kind: (ends[0], ends[1]) for kind, ends in kinds.items()}
+    return {"DC line": (dc_flow[0], dc_flow[1]), "phase shift of line": (shift[0], shift[1])}
 
 
 def _one_period(case: Case, ranges: dict[str, Range]) -> Case:
     """The grid at its mean load, with a row for each line's flow, and every control adjustable."""
-    buses = ranges["generator"][0].columns
+    units = ranges["generator"][0].columns
     shifts = case.lines["shift_deg"][ranges["phase shift of line"][0].columns]
     return Case(
         case.buses,
-        pd.DataFrame({"generator": buses, "bus": buses, "pmax": 1.0}),
+        case.generators.loc[units, ["bus"]].rename_axis("generator").assign(pmax=1.0),
         case.lines.assign(limit_mw=1.0, shift_min_deg=shifts - 1, shift_max_deg=shifts + 1),
         dc_lines=case.dc_lines.assign(pmin=0.0, pmax=1.0),
         loads=case.loads.mean().to_frame().T,

@@ -64,9 +64,12 @@ class NewLoad:
         served is concave in what is wanted, so it lies below its tangent.
         """
         served, gains = self.most_served(periods, draws)
-        broken = (draws - served).sum(axis=1) > _UNSERVED * self.grid.unit
-        limits = np.maximum((served - gains * draws).sum(axis=1), 0.0)
-        return broken, 1 - gains[broken], limits[broken]
+        unserved = (draws - served).sum(axis=1)
+        # Weights that are only rounding would leave the sites' LP with nearly singular bases.
+        weights = np.where(np.abs(1 - gains) > _PRICED, 1 - gains, 0.0)
+        limits = np.maximum((weights * draws).sum(axis=1) - unserved, 0.0)
+        broken = unserved > _UNSERVED * self.grid.unit
+        return broken, weights[broken], limits[broken]
 
     def _add_rows(self, weights: sparse.csr_array) -> None:
         """Append these sums of the grid's quantities."""

@@ -32,9 +32,11 @@ PARTS = (
 )
 """What a schedule gives for each period and site."""
 
-_BOTHER = 1e-6
-"""The cost of moving or storing a MW, where curtailing one costs 1. It keeps the schedule from
-moving work for nothing, and is a thousand times the LP's tolerance."""
+_LOSS, _BOTHER = 1e4, 1e-2
+"""The costs of curtailing a MW, and of moving or storing one. The second keeps the schedule from
+moving work for nothing. It is a millionth of the first, yet far above what HiGHS adds to costs."""
+
+_DEVEX = 1  # A code of HiGHS. Its default works out a weight for every row after each new cut.
 
 
 def least_curtailment(sites: Sites, network: NewLoad, short: Mask, first: int, stop: int) -> Vector:
@@ -84,7 +86,7 @@ class _SiteModel:
         self._market = market = MarketCore(Scenario(case.replace(hours=sites.hours), "matpower"))
 
         self.draw = self._supply("draw", np.where(short, 0.0, np.inf)[:, None], 0.0, 1.0)
-        curtailed = self._supply("curtailment", sizes, 1.0, 1.0)
+        curtailed = self._supply("curtailment", sizes, _LOSS, 1.0)
         sent = self._supply("work sent", sites.shift * sizes, _BOTHER, 1.0)
         received = self._supply("work received", np.inf, 0.0, -1.0)
         self._columns = self.draw, curtailed, sent, received
@@ -97,7 +99,9 @@ class _SiteModel:
 
         wanted = market.scenario.nominal()
         system = market.builder.system(wanted, market.scenario.parameters())
-        self._lp, taken = LP(), system.E @ wanted
+        # HiGHS presolves only while it has no basis, so later rounds still start warm.
+        options = {"presolve": "on", "simplex_dual_edge_weight_strategy": _DEVEX}
+        self._lp, taken = LP(dual_feasibility_tolerance=1e-6, **options), system.E @ wanted
         self._lp.add_columns(market.builder.cost(), system.x_lower, system.x_upper)
         self._lp.add_rows(system.lower - taken, system.upper - taken, system.A)
 

@@ -25,12 +25,19 @@ _NOT_TAKEN = {
 }
 
 
+def unwaived(case: Case, model: ModelOptions) -> Scenario:
+    """The checked scenario. Its limits are waived part by part, not by one LP of the horizon."""
+    if model.get("waive"):
+        Scenario.of(case, model)  # Refuses waivers where there are no outages.
+    return scenario_of(case, model | {"waive": False})
+
+
 class Horizon:
     """The inputs of ``study``. Making one is quick, and ``reduce`` then does the first work."""
 
     def __init__(self, study: str, case: Case, model: ModelOptions) -> None:
-        given = Scenario.of(case, model)
-        for name in (name for name in _NOT_TAKEN if getattr(given, name)):
+        self.scenario = unwaived(case, model)
+        for name in (name for name in _NOT_TAKEN if getattr(self.scenario, name)):
             raise InputError(f"{study} does not take {_NOT_TAKEN[name]}.")
         if (case.hours != case.hours[0]).any() or not case.hours[0]:
             raise InputError(
@@ -38,11 +45,6 @@ class Horizon:
                 f"{case.hours.max():g} hours. {study} needs periods of one length."
             )
         self.case, self.hours, self._waive = case, float(case.hours[0]), bool(model.get("waive"))
-        # Limits are waived period by period in ``reduce``, not by one LP over the whole horizon.
-        options = given.options()
-        options["outages"] = given.security and given.security.outages
-        options["emergency"] = given.security and given.security.emergency
-        self.scenario = scenario_of(case, options)
         self.periods = pd.RangeIndex(case.periods, name="period")
         self._study = study
 
