@@ -31,6 +31,10 @@ EngineName = Annotated[
 Method = Annotated[
     Literal["auto", "kkt"], Parameter(help="Two bounds that meet, or the paper's MILP.")
 ]
+Foresight = Annotated[
+    Literal["full", "none"],
+    Parameter(help="Whether dispatch sees all periods' loads at once, or each only as it comes."),
+]
 TimeLimit = Annotated[
     float | None, Parameter(help="Seconds after which the bounds so far are given.")
 ]

@@ -29,7 +29,8 @@ class Finding:
 
     ``limiting`` comes from ``limiting_table``, with sensitivities of the radius. The bounds are
     certified if they come with a ``proof``, which has then passed its check. ``caveat`` says why
-    there is none, or why a check left the bounds apart.
+    there is none, or why a check left the bounds apart. Without foresight, each row of ``paths``
+    is a departure, and it takes them all to bound the radius.
     """
 
     lower: float
@@ -39,6 +40,7 @@ class Finding:
     proof: Proof | None = None
     budget_error: float | None = None
     caveat: str | None = None
+    paths: Vector | None = None
 
 
 @dataclass(frozen=True, eq=False)

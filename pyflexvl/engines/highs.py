@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 
 from pyflexvl.engines.base import Engine, Finding, Subject, Sweep
 from pyflexvl.engines.book import Book
-from pyflexvl.engines.limiting import limit_weights, limits_table
+from pyflexvl.engines.limiting import limit_weights, limits_table, path_weights
 from pyflexvl.engines.sweep import sweep_pairs
 from pyflexvl.flexibility.arrays import Vector
 from pyflexvl.flexibility.deadline import NEVER, Deadline, OutOfTime
 from pyflexvl.flexibility.points.centres import find_centre
 from pyflexvl.flexibility.points.psi import psi
 from pyflexvl.flexibility.points.samples import feasible_points
-from pyflexvl.flexibility.proof.certificate import Proof
+from pyflexvl.flexibility.proof.causal import proof_of
 from pyflexvl.flexibility.sets.shape import Shape
 from pyflexvl.flexibility.solve import TO_THE_END, Goal, find_bounds
 from pyflexvl.flexibility.system.linear import LinearSystem
@@ -53,19 +53,25 @@ def _finding(
     """The bounds, and the system without the limits that bind at the worst point."""
     found, system = find_bounds(system, shape, method, deadline, "MW" if market else "", goal)
     weights = np.zeros(sum(system.A.shape))
+    paths = None if found.departure is None or system.stages is None else found.departure[None]
     if found.multipliers is not None:
         weights = limit_weights(system, market, found.multipliers)
+    elif found.paths is not None and found.departure is not None:
+        weights = path_weights(system, market, found.paths)
+        paths = found.paths.departures(shape, found.upper)
+    proof = proof_of(system, shape, found.rules, found.multipliers, found.paths)
     finding = Finding(
         found.lower,
         found.upper,
         found.departure,
         limits_table(system, market, weights),
-        Proof(system, shape, found.rules, found.multipliers) if found.certified else None,
+        proof if found.certified else None,
         market.offers.error if market and market.scenario.budget else None,
         found.caveat,
+        paths,
     )
     lower, upper = system.limits()
-    lower[weights < 0], upper[weights > 0] = -np.inf, np.inf
+    lower[np.nonzero(weights < 0)[-1]], upper[np.nonzero(weights > 0)[-1]] = -np.inf, np.inf
     return finding, system.with_limits(lower, upper)
 
 

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from pyflexvl.flexibility.arrays import Vector
+from pyflexvl.flexibility.proof.paths import Paths
 from pyflexvl.flexibility.system.linear import LinearSystem
+from pyflexvl.flexibility.system.tree import Tree
 from pyflexvl.io.results.index import limiting_table
 from pyflexvl.market.builder import NO_PERIOD
 from pyflexvl.market.model import Market
@@ -20,14 +22,26 @@ def limit_weights(system: LinearSystem, market: Market | None, multipliers: Vect
 
     They are zero on equalities, on noise, and on what is no physical limit of a market.
     """
-    weights = np.concatenate([multipliers, -(system.A.T @ multipliers)])
+    return _real(system, market, np.concatenate([multipliers, -(system.A.T @ multipliers)]))
+
+
+def path_weights(system: LinearSystem, market: Market | None, paths: Paths) -> Vector:
+    """The same for paths, in two rows, since they may press on both sides of one limit."""
+    tree, y = Tree(system, paths.ends), paths.multipliers
+    of_copies = np.append(tree.rows.total(y), tree.variables.total(-y @ system.A))
+    limits = np.append(tree.rows.item, len(system.upper) + tree.variables.item)
+    sides = np.maximum(of_copies, 0.0), np.minimum(of_copies, 0.0)
+    return _real(system, market, np.array([np.bincount(limits, side) for side in sides]))
+
+
+def _real(system: LinearSystem, market: Market | None, weights: Vector) -> Vector:
     lower, upper = system.limits()
     size = np.abs(weights) * np.concatenate([system.row_sizes(), np.ones(system.A.shape[1])])
     real = (lower < upper) & np.isfinite(np.where(weights > 0, upper, lower))
     weights = np.where(real & (size > 1e-9 * size.max(initial=0.0)), weights, 0.0)
-    for limit in np.flatnonzero(weights).tolist():
-        if market is not None and system.written_key(limit) is None:
-            weights[limit] *= market.is_physical(_in_market(system, limit), weights[limit] > 0)
+    for at in map(tuple, np.argwhere(weights).tolist()):
+        if market is not None and system.written_key(at[-1]) is None:
+            weights[at] *= market.is_physical(_in_market(system, at[-1]), weights[at] > 0)
     return weights
 
 
@@ -35,7 +49,7 @@ def limits_table(system: LinearSystem, market: Market | None, weights: Vector) -
     """The limits that have a weight."""
     records: list[tuple[Any, ...]] = []
     outages: list[str] = []
-    for limit in np.flatnonzero(weights).tolist():
+    for limit, weight in zip(np.nonzero(weights)[-1].tolist(), weights[weights != 0], strict=True):
         key, outage = system.written_key(limit), ""
         if market is None:
             row = limit < len(system.upper)
@@ -48,7 +62,7 @@ def limits_table(system: LinearSystem, market: Market | None, weights: Vector) -
             assert isinstance(system.deferred, OutageLimits)
             line, period, outage = system.deferred.label(key)
             what = (system.limit_name(limit), "line", line, period)
-        records.append((*what, "upper" if weights[limit] > 0 else "lower", abs(weights[limit])))
+        records.append((*what, "upper" if weight > 0 else "lower", abs(weight)))
         outages.append(outage)
     return limiting_table(records, None if system.deferred is None else outages)
 

@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from pyflexvl.engines.base import Sweep
 from pyflexvl.engines.book import Book, Row, best_first
+from pyflexvl.engines.causal_pairs import CausalPairSolver
 from pyflexvl.engines.pairs import PairSolver, gives_cuts
 from pyflexvl.engines.workers import Workers
 from pyflexvl.flexibility.box.cuts import Cut
@@ -20,7 +21,7 @@ from pyflexvl.grid.candidates import Candidates
 class _Prover:
     """Proves the pair at a position. Workers get a copy, with the base already solved."""
 
-    solver: PairSolver
+    solver: PairSolver | CausalPairSolver
     pairs: Candidates
 
     def __call__(self, position: int) -> tuple[Row, list[Cut]]:
@@ -31,7 +32,11 @@ class _Prover:
 def sweep_pairs(task: Sweep, book: Book) -> tuple[float, float]:
     """Finish the pairs that wait in ``book``. Returns the bounds with no pair added."""
     with threadpool_limits(1), Workers(task.jobs, task.scheduler) as workers:
-        solver = PairSolver(task.scenario, task.shape, task.method, task.time_limit)
+        solver: PairSolver | CausalPairSolver
+        if task.scenario.causal and task.scenario.case.periods > 1:
+            solver = CausalPairSolver(task.scenario, task.shape, task.time_limit)
+        else:
+            solver = PairSolver(task.scenario, task.shape, task.method, task.time_limit)
         base, prover = solver.base, _Prover(solver, task.pairs)
         if task.top is not None and gives_cuts(task.scenario, task.shape):
             _prove_best(prover, base.cuts, workers, book, task.top)

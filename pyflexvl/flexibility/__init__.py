@@ -14,6 +14,8 @@ points
     Questions about single points: psi, feasibility of samples, centres.
 box
     The method for a box.
+causal
+    The method for a box without foresight.
 round
     The method for ellipsoids and norm balls.
 

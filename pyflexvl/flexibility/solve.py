@@ -14,6 +14,7 @@ from pyflexvl.errors import InputError, SolverError
 from pyflexvl.flexibility.arrays import Indices, Vector
 from pyflexvl.flexibility.box.bounds import CutBox, WholeBox
 from pyflexvl.flexibility.box.kkt import KKTSearch
+from pyflexvl.flexibility.causal.search import CausalBox
 from pyflexvl.flexibility.deadline import Deadline, OutOfTime
 from pyflexvl.flexibility.points.nominal import nominal_solution
 from pyflexvl.flexibility.proof.bounds import NOTHING_KNOWN, Bounds, Search, gap_of, status_of
@@ -23,6 +24,7 @@ from pyflexvl.flexibility.sets.shape import Shape
 from pyflexvl.flexibility.system.deferred import NO_KEYS
 from pyflexvl.flexibility.system.linear import LinearSystem
 from pyflexvl.flexibility.system.reduction import Reduction
+from pyflexvl.flexibility.system.tree import foresight_matters
 
 METHODS = ("auto", "kkt")
 
@@ -127,7 +129,7 @@ class _Run:
             self._adopt(reduction.system)
             search = (
                 search.resumed(reduction)
-                if isinstance(search, WholeBox)
+                if isinstance(search, WholeBox | CausalBox)
                 else self._new_search(reduction, z0)
             )
 
@@ -138,6 +140,8 @@ class _Run:
 
     def _new_search(self, reduction: Reduction, z0: Vector) -> Search:
         shape, deadline = self.shape, self._deadline
+        if foresight_matters(reduction.system):
+            return CausalBox(reduction, shape, z0, deadline)
         if self.method == "kkt":
             return KKTSearch(reduction, *shape.ends(), deadline)
         if not shape.is_box:

@@ -63,6 +63,11 @@ class Link:
         if (self.from_bus, self.from_period) == (self.to_bus, self.to_period):
             raise InputError(f"Link {self} ends where it starts. Change a bus or a period.")
 
+    @property
+    def stage(self) -> int:
+        """The period in which it is set without foresight: the earlier of its two."""
+        return min(self.from_period, self.to_period)
+
     def __str__(self) -> str:
         return f"{self.from_bus}@{self.from_period} -> {self.to_bus}@{self.to_period}"
 

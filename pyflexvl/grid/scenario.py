@@ -59,7 +59,10 @@ class ModelOptions(TypedDict, total=False):
 
 @dataclass(frozen=True)
 class Scenario:
-    """A case with checked model options. Make one with ``Scenario.of``."""
+    """A case with checked model options. Make one with ``Scenario.of``.
+
+    If it is ``causal``, dispatch has no foresight: it sees each period's loads only as they come.
+    """
 
     case: Case
     convention: str
@@ -68,6 +71,7 @@ class Scenario:
     budget: Budget | None = None
     renewables: tuple[int, ...] = ()
     security: Security | None = None
+    causal: bool = False
 
     @classmethod
     def of(cls, case: Case, options: ModelOptions) -> Scenario:
@@ -135,7 +139,7 @@ class Scenario:
         """A SHA-256 digest of the case, the options and the ``repr`` of anything ``more``."""
         options = (self.links, self.providers, self.budget, self.convention, self.renewables)
         secure = () if self.security is None else (self.security.fingerprint(self.case),)
-        parts = (self.case.fingerprint(), *options, *secure, *more)
+        parts = (self.case.fingerprint(), *options, *secure, *["causal"] * self.causal, *more)
         return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 

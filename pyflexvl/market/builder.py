@@ -65,6 +65,7 @@ class Builder:
     def __init__(self, periods: int) -> None:
         self.variables, self.rows = Labels(periods > 1), Labels(periods > 1)
         self._columns: list[list[Vector]] = [[], [], []]
+        self._stages: list[list[Any]] = [[]]
         self._sides: list[list[Vector]] = [[], []]
         self._x_terms: list[list[Any]] = [[], [], []]
         self._xi_terms: list[list[Any]] = [[], [], []]
@@ -79,8 +80,13 @@ class Builder:
         upper: Any = np.inf,
         cost: Any = 0.0,
         titles: Any = None,
+        stages: Any = None,
     ) -> Indices:
+        """Without foresight, each variable is set in its period, or else in its ``stages``."""
         columns = self.variables.extend(kind, elements, periods, titles)
+        _append(
+            self._stages, [np.broadcast_to(periods if stages is None else stages, columns.shape)]
+        )
         _append(self._columns, (np.broadcast_to(v, columns.shape) for v in (lower, upper, cost)))
         return columns
 
@@ -113,7 +119,9 @@ class Builder:
         """The linear cost of each variable so far."""
         return _joined(self._columns[2])
 
-    def system(self, nominal: Vector, parameters: pd.Index) -> LinearSystem:
+    def system(self, nominal: Vector, parameters: pd.Index, causal: bool = False) -> LinearSystem:
+        """If ``causal``, the system has stages, and each parameter is seen in its period."""
+
         def matrix(terms: list[list[Any]], width: int) -> sparse.csr_array:
             at = _joined(terms[0], np.int64), _joined(terms[1], np.int64)
             return sparse.csr_array((_joined(terms[2]), at), shape=(len(self.rows), width))
@@ -130,6 +138,8 @@ class Builder:
             variables=self.variables,
             parameters=parameters,
             states=(_joined(self._states[0], np.int64), _joined(self._states[1], np.int64)),
+            variable_stages=_joined(self._stages[0]) if causal else None,
+            parameter_stages=parameters.get_level_values("period") if causal else None,
         )
 
 

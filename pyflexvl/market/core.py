@@ -61,6 +61,7 @@ class MarketCore:
             np.array([link.capacity_mw for link in new]),
             np.array([link.cost * self.case.weights[link.from_period] for link in new]),
             {k: self.titles.link(link) for k, link in enumerate(new, first + 1)},
+            stages=np.array([link.stage for link in new]),
         )
         start, end = self.nodes(new)
         self.builder.add_terms(self.balance.ravel()[start], columns, 1.0)

@@ -50,7 +50,9 @@ class Market(MarketCore):
         if base_cost is not None:
             self._constraint_budget(base_cost)
         self.cost = self.builder.cost()
-        self.system = self.builder.system(scenario.nominal(), scenario.parameters())
+        self.system = self.builder.system(
+            scenario.nominal(), scenario.parameters(), scenario.causal
+        )
         if scenario.security is not None:
             limits = OutageLimits.of(self.case, self.network, scenario.security, *self.line_flows())
             self.system = self.system.with_deferred(limits)

@@ -25,15 +25,21 @@ def add_storage(market: MarketCore, kind: str, number: int, store: Store) -> Non
     builder, periods, hours = market.builder, market.hours.ravel(), store.hours
     title = {number: title_at_bus(number, store.name, store.bus)}
 
-    def variables(what: str, lower: Figure, upper: Figure, cost: Figure) -> Indices:
+    def variables(
+        what: str, lower: Figure, upper: Figure, cost: Figure, stages: Indices = periods
+    ) -> Indices:
         cost = cost * market.case.weights
         return builder.add_variables(
-            f"{what} of {kind}", number, periods, lower, upper, cost, title
+            f"{what} of {kind}", number, periods, lower, upper, cost, title, stages
         )
 
     charge = variables("charge", store.min_charge_mw, store.charge_mw, 0.0)
     discharge = variables("discharge", store.min_discharge_mw, store.discharge_mw, store.cost)
-    energy = variables("energy", store.min_energy_mwh, store.energy_mwh, store.holding_cost)
+    # A cyclic store's last energy is also its first, which is set before any load is seen.
+    settled = np.append(periods[:-1], -1) if store.cyclic and len(periods) > 1 else periods
+    energy = variables(
+        "energy", store.min_energy_mwh, store.energy_mwh, store.holding_cost, settled
+    )
     balance = market.balance[:, market.case.position(store.bus)[1]]
     builder.add_terms(balance, charge, -1.0)
     builder.add_terms(balance, discharge, 1.0)

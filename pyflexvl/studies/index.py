@@ -18,6 +18,7 @@ from pyflexvl.flexibility.system.linear import LinearSystem
 from pyflexvl.grid.case import Case
 from pyflexvl.grid.scenario import ModelOptions, Scenario
 from pyflexvl.io.results.index import IndexResult
+from pyflexvl.studies.foresight import index_without_foresight, with_foresight_of
 from pyflexvl.studies.problem import (
     Problem,
     check_solving,
@@ -33,6 +34,7 @@ def flexibility_index(
     *,
     uncertainty: UncertaintySet | None = None,
     deviation: float | None = None,
+    foresight: str = "full",
     method: str = "auto",
     engine: str | Engine = "highs",
     time_limit: float | None = None,
@@ -50,6 +52,9 @@ def flexibility_index(
         The set at an index of 1. By default ``Box(deviation)``.
     deviation : float, optional
         The share of its size by which each load moves at an index of 1. By default 0.5.
+    foresight : {"full", "none"}
+        Whether dispatch sees the whole horizon's load, or each period's only as it comes. "none"
+        needs an uncut box, and a LinearSystem needs stages for it.
     method : {"auto", "kkt"}
         Two bounds with their certificates, or the paper's MILP.
     engine : {"highs", "julia"} or JuliaEngine
@@ -87,14 +92,18 @@ def flexibility_index(
     check_solving(method, time_limit)
     goal = Goal(checked_gap(gap), progress)
     problem, solver = Problem.of(case, uncertainty, deviation, model), get_engine(engine)
-    found = solver.index(problem.subject, problem.shape, method, time_limit, goal)
-    return index_result(problem, found, method, solver.name, time.perf_counter() - started)
+    asked, more = with_foresight_of(problem, case, foresight, method), dict[str, Any]()
+    if foresight == "full":
+        found = solver.index(problem.subject, problem.shape, method, time_limit, goal)
+    else:
+        found, more = index_without_foresight(asked, problem, solver, time_limit, goal)
+    return index_result(asked, found, method, solver.name, time.perf_counter() - started, **more)
 
 
 def index_result(
-    problem: Problem, found: Finding, method: str, engine: str, seconds: float
+    problem: Problem, found: Finding, method: str, engine: str, seconds: float, **more: Any
 ) -> IndexResult:
-    """An engine's finding, labelled and in terms of the index."""
+    """An engine's finding, labelled and in terms of the index, with any ``more`` fields."""
     shape = problem.shape
     lower, upper = float(shape.index_at(found.lower)), float(shape.index_at(found.upper))
     moving = shape.moving()[: 0 if found.departure is None else None]
@@ -124,6 +133,7 @@ def index_result(
         caveat=found.caveat,
         proof=found.proof,
         **security_fields(grid),
+        **more,
     ).sealed()
 
 

@@ -32,12 +32,12 @@ def scenario_of(case: Case, options: ModelOptions) -> Scenario:
 
 
 def subject_of(case: Case | LinearSystem, options: ModelOptions) -> Subject:
-    """A case with its model options, or a linear system, which takes none."""
+    """A case with its model options, or a linear system, which takes none. Both have foresight."""
     if not isinstance(case, LinearSystem):
         return scenario_of(case, options)
     for name in (name for name, value in options.items() if value is not None):
         raise InputError(f"{name}= applies to a grid, not to a LinearSystem. Leave it out.")
-    return case
+    return case.without_stages()
 
 
 def uncertain_quantities(subject: Subject) -> tuple[Vector, pd.Index]:
@@ -119,7 +119,8 @@ class Problem:
         of_set = digest(shape.figures())
         if isinstance(subject, Scenario):
             return subject.fingerprint(of_set, *more)
-        system = digest([subject.A, subject.E, *subject.limits(), subject.nominal])
+        figures = [subject.A, subject.E, *subject.limits(), subject.nominal]
+        system = digest([*figures, *(subject.stages or ())])
         return hashlib.sha256(repr((system, of_set, *more)).encode()).hexdigest()
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from contextlib import nullcontext
+from dataclasses import replace
 from os import PathLike
 from typing import Any, Unpack
 
@@ -14,14 +15,16 @@ from pyflexvl import __version__
 from pyflexvl.engines.base import Engine, Sweep
 from pyflexvl.engines.book import Book, Progress, best_first, rounded
 from pyflexvl.engines.choice import get_engine
+from pyflexvl.flexibility.arrays import Vector
 from pyflexvl.flexibility.proof.bounds import status_of
 from pyflexvl.flexibility.sets.base import UncertaintySet
 from pyflexvl.grid.candidates import Candidates
 from pyflexvl.grid.case import Case
 from pyflexvl.grid.checks import whole
-from pyflexvl.grid.links import DEFAULT_SHARE
+from pyflexvl.grid.links import DEFAULT_SHARE, ENDS
 from pyflexvl.grid.scenario import ModelOptions
 from pyflexvl.io.results.checkpoint import Checkpoint
+from pyflexvl.studies.foresight import with_foresight_of
 from pyflexvl.studies.problem import Problem, check_solving, gain_percent
 
 
@@ -33,6 +36,7 @@ def sweep(
     cost: float = 0.0,
     uncertainty: UncertaintySet | None = None,
     deviation: float | None = None,
+    foresight: str = "full",
     top: int | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -55,7 +59,7 @@ def sweep(
         Each link moves up to this share of its sending nominal load.
     cost : float
         The price of a link's use, per MWh.
-    uncertainty, deviation, method, engine
+    uncertainty, deviation, foresight, method, engine
         As for ``flexibility_index``.
     top : int, optional
         Find only the best so many.
@@ -77,7 +81,8 @@ def sweep(
     DataFrame
         Each pair's ends, ``index``, ``lower``, ``upper``, ``gain_percent`` and ``status``. The
         ``attrs`` hold the ``base_index`` on which the gains stand, and a ``caveat`` if some rows
-        are not certified.
+        are not certified. Without foresight, ``with_foresight`` has each pair's index with it, or
+        NaN where that is not proved.
 
     Raises
     ------
@@ -96,7 +101,8 @@ def sweep(
     [[17.0, 74.0, 107.5], [31.0, 55.0, 0.0]]
     """
     check_solving(method, time_limit)
-    problem, solver = Problem.of(case, uncertainty, deviation, model), get_engine(engine)
+    seeing, solver = Problem.of(case, uncertainty, deviation, model), get_engine(engine)
+    problem = with_foresight_of(seeing, case, foresight, method)
     scenario, pairs = problem.scenario(), Candidates(case, candidates, share, cost)
     top = None if top is None else whole(top, "top", minimum=1)
     jobs = None if jobs in (None, -1) else whole(jobs, "The number of jobs", minimum=1)
@@ -111,6 +117,10 @@ def sweep(
     proved = status_of(base_lower, base_upper) != "bounded"
     base_index = float(rounded(problem.shape.index_at(base_upper), 9)) if proved else np.nan
     table = _table(problem, pairs, book, top, base_index)
+    if foresight == "none":
+        ranked = Candidates(case, table[ENDS], share, cost)
+        beside = replace(task, scenario=seeing.scenario(), pairs=ranked, top=None)
+        table["with_foresight"] = _indexes(solver, beside)
     table.attrs = {
         "base_index": base_index,
         "share": float(share),
@@ -122,12 +132,21 @@ def sweep(
         "fingerprint": fingerprint,
         "version": __version__,
     }
+    if foresight == "none":
+        table.attrs["foresight"] = foresight
     if count := int((book.finished & ~book.certified).sum()):
         table.attrs["caveat"] = (
             f"{count} of {book.finished.sum()} pairs are not certified: no certificate of their "
             "lower bound has been checked."
         )
     return table
+
+
+def _indexes(solver: Engine, task: Sweep) -> Vector:
+    """The index of a box with each pair, in order; NaN where there are only bounds."""
+    solver.sweep(task, book := Book(len(task.pairs), None, None))
+    bounded = [status_of(*ends) == "bounded" for ends in zip(book.lower, book.upper, strict=True)]
+    return np.where(bounded, np.nan, rounded(book.upper, 9))
 
 
 def _table(

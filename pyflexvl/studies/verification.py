@@ -11,13 +11,17 @@ import numpy as np
 from pyflexvl.engines.highs import build
 from pyflexvl.errors import InputError
 from pyflexvl.flexibility.arrays import digest
+from pyflexvl.flexibility.proof.causal import CausalProof
 from pyflexvl.flexibility.sets.base import UncertaintySet
 from pyflexvl.flexibility.system.linear import LinearSystem
+from pyflexvl.flexibility.system.tree import foresight_matters
 from pyflexvl.grid.case import Case
+from pyflexvl.grid.checks import choice
 from pyflexvl.grid.scenario import ModelOptions
 from pyflexvl.io.results.codec import plain
 from pyflexvl.io.results.index import IndexResult
 from pyflexvl.io.results.read import read_stored
+from pyflexvl.studies.foresight import FORESIGHTS, with_foresight_of
 from pyflexvl.studies.problem import Problem
 
 
@@ -46,6 +50,7 @@ def verify(
     *,
     uncertainty: UncertaintySet | None = None,
     deviation: float | None = None,
+    foresight: str | None = None,
     **model: Unpack[ModelOptions],
 ) -> Verification:
     """Recheck a result from its certificates, and that they are about a given case.
@@ -61,6 +66,8 @@ def verify(
         With ``case``, the set that the result must be for. By default, any set.
     deviation : float, optional
         Short for ``Box(deviation)``.
+    foresight : {"full", "none"}, optional
+        The foresight that the result must be for. By default, either.
     **model
         With ``case``, the keywords of ``ModelOptions`` that the result was made with.
 
@@ -87,12 +94,17 @@ def verify(
         if not isinstance(loaded, IndexResult):
             raise InputError(f"{result} is a clearing, which has no proof. Give an index.")
         result = loaded
-        if (stored.get("index"), stored.get("status")) != (plain(result.index), result.status):
+        stated = stored.get("index"), stored.get("status"), stored.get("with_foresight")
+        beside = None if result.foresight == "full" else plain(result.with_foresight)
+        if stated != (plain(result.index), result.status, beside):
             faults.append("The file's index or status does not follow from its bounds.")
     faults += result.faults()
+    if foresight is not None and choice(foresight, "foresight", FORESIGHTS) != result.foresight:
+        faults.append(f"The result is for foresight {result.foresight}, not {foresight}.")
     if case is not None:
         named = uncertainty is not None or deviation is not None
-        faults += _against(result, Problem.of(case, uncertainty, deviation, model), named)
+        problem = Problem.of(case, uncertainty, deviation, model)
+        faults += _against(result, with_foresight_of(problem, case, result.foresight), named)
     elif model or uncertainty is not None or deviation is not None:
         raise InputError("Model and set options describe a case. Give the case too.")
     return Verification(result, faults)
@@ -115,6 +127,7 @@ def _against(result: IndexResult, problem: Problem, set_is_named: bool) -> list[
     if _deferred_digest(system) == _deferred_digest(own):
         system = system.with_written(own.written)
     fits = system.A.shape == own.A.shape and np.array_equal(system.nominal, own.nominal)
+    fits = fits and foresight_matters(system) == isinstance(proof, CausalProof)
     if not fits or not replace(proof, system=system).confirms(result.lower, result.upper):
         return ["The certificates do not hold on the system that is built from this case."]
     return []

@@ -11,10 +11,12 @@ from cyclopts import Parameter
 
 import pyflexvl as fx
 from pyflexvl.cli.figure_options import FIGURE_DEFAULTS, FigureFlags, given_flags, nominal_clearing
+from pyflexvl.cli.foresight_text import say_paths, say_with_foresight
 from pyflexvl.cli.options import (
     MODEL_DEFAULTS,
     CaseName,
     EngineName,
+    Foresight,
     Json,
     Method,
     ModelFlags,
@@ -40,6 +42,7 @@ def index(
     *,
     model: ModelFlags = MODEL_DEFAULTS,
     uncertainty: SetFlags = SET_DEFAULTS,
+    foresight: Foresight = "full",
     method: Method = "auto",
     engine: EngineName = "highs",
     time_limit: TimeLimit = None,
@@ -72,6 +75,10 @@ def index(
     figures.check(out)
     if out is not None:
         check_output(out, case, model, uncertainty)
+    if window is not None and foresight == "none":
+        raise InputError(
+            "--window needs full foresight. For one day without it, give --periods FIRST-LAST."
+        )
     if window is not None:
         solving = {"method": method, "engine": engine, "time_limit": time_limit}
         running = {"jobs": jobs, "scheduler": scheduler} | ({} if gap is None else {"gap": gap})
@@ -88,6 +95,7 @@ def index(
             return fx.flexibility_index(
                 grid,
                 uncertainty=chosen,
+                foresight=foresight,
                 method=by,
                 engine=engine,
                 time_limit=left,
@@ -128,13 +136,20 @@ def index(
             links=links,
             base_index=base,
             clearing=nominal_clearing(grid, asked),
-            settings=given_flags(model, uncertainty, time_limit=time_limit, gap=gap),
+            settings=given_flags(
+                model,
+                uncertainty,
+                time_limit=time_limit,
+                gap=gap,
+                foresight=None if foresight == "full" else foresight,
+            ),
         )
         note(f"Report written to {figures.report}")
 
 
 def _describe(result: IndexResult, base: float, gain: float, gap: float | None) -> None:
-    say(f"{result.case}, convention {result.convention}, engine {result.engine}")
+    blind = ", without foresight" if result.foresight == "none" else ""
+    say(f"{result.case}, convention {result.convention}, engine {result.engine}{blind}")
     if result.status == "bounded" and gap and result.gap <= gap:
         say(f"index {bounds_text(result.lower, result.upper)}, within the {gap * 100:g}% asked for")
     elif result.status == "bounded":
@@ -144,13 +159,17 @@ def _describe(result: IndexResult, base: float, gain: float, gap: float | None) 
         say(f"index {result.index:.6f}, {result.status}{against or _base_only(base)}")
     meaning = f"at the least, {result.meaning}" if result.status == "bounded" else result.meaning
     say(f"{meaning[0].upper()}{meaning[1:]}.")
+    if blind:
+        say_with_foresight(result)
     if result.caveat:
         say(result.caveat)
     if result.confidence is not None:
         say(f"A Gaussian error lies in this set with probability {result.confidence:.4g}.")
     if result.budget_error:
         say(f"Offer blocks overstate curved costs by at most {result.budget_error:,.2f}.")
-    if len(result.worst_case):
+    if result.paths is not None and "path 2" in result.paths:
+        say_paths(result.paths)
+    elif len(result.worst_case):
         change = result.worst_case["change"]
         say(
             f"\nWorst case found: {(change > 0).sum()} up by {change.clip(lower=0).sum():,.1f} MW "

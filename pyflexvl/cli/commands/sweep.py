@@ -15,6 +15,7 @@ from pyflexvl.cli.options import (
     MODEL_DEFAULTS,
     CaseName,
     EngineName,
+    Foresight,
     Method,
     ModelFlags,
     check_output,
@@ -76,6 +77,7 @@ def sweep(
     pairs: CandidateFlags = CANDIDATE_DEFAULTS,
     model: ModelFlags = MODEL_DEFAULTS,
     uncertainty: SetFlags = SET_DEFAULTS,
+    foresight: Foresight = "full",
     top: Annotated[int | None, Parameter(help="Find and write only the best N pairs.")] = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
@@ -95,6 +97,7 @@ def sweep(
             candidates,
             share=model.share,
             uncertainty=uncertainty.load(grid, model),
+            foresight=foresight,
             top=top,
             jobs=jobs,
             scheduler=scheduler,
@@ -113,16 +116,27 @@ def sweep(
             table,
             figures.report,
             clearing=nominal_clearing(grid, options),
-            settings=given_flags(pairs, model, uncertainty, top=top, time_limit=time_limit),
+            settings=given_flags(
+                pairs,
+                model,
+                uncertainty,
+                top=top,
+                time_limit=time_limit,
+                foresight=table.attrs.get("foresight"),
+            ),
         )
         note(f"Report written to {figures.report}")
 
 
 def _describe(table: pd.DataFrame, out: Path) -> None:
     about = table.attrs
-    say(f"{about['case']}, convention {about['convention']}, base index {about['base_index']:.6f}")
+    blind = "foresight" in about
+    say(
+        f"{about['case']}, convention {about['convention']}, base index {about['base_index']:.6f}"
+        + ", without foresight" * blind
+    )
     say_table(
-        ["from", "to", "index", "gain", "status"],
+        ["from", "to", "index", "gain", "status", *["with foresight"] * blind],
         (
             (
                 *pair_ends(row),
@@ -131,6 +145,7 @@ def _describe(table: pd.DataFrame, out: Path) -> None:
                 else f"{row['index']:.6f}",
                 f"{row['gain_percent']:+.1f}%".replace("+nan%", ""),
                 row["status"],
+                *([f"{row['with_foresight']:.6f}".replace("nan", "")] if blind else []),
             )
             for row in table.head(_SHOWN).to_dict("records")
         ),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
@@ -23,17 +23,20 @@ def verify(
     ] = None,
     model: ModelFlags = MODEL_DEFAULTS,
     uncertainty: SetFlags = SET_DEFAULTS,
+    foresight: Annotated[
+        Literal["full", "none"] | None, Parameter(help="Also confirm the result's foresight.")
+    ] = None,
     json: Json = False,
 ) -> int:
     """Recheck a saved index from its proof. The exit code is 1 if the check fails."""
     if case is not None:
         grid, options = model.load(case)
         chosen = None if uncertainty == SET_DEFAULTS else uncertainty.load(grid, model)
-        found = fx.verify(result, grid, uncertainty=chosen, **options)
+        found = fx.verify(result, grid, uncertainty=chosen, foresight=foresight, **options)
     elif (model, uncertainty) != (MODEL_DEFAULTS, SET_DEFAULTS):
         raise InputError("Model and set options describe a case. Name it with --case.")
     else:
-        found = fx.verify(result)
+        found = fx.verify(result, foresight=foresight)
     if json:
         say_json(
             {"verified": bool(found), "against_case": case is not None, "faults": found.faults}

@@ -66,6 +66,8 @@ def shape_record(shape: Shape) -> Record:
 
 def subject_record(subject: Subject) -> Record:
     """A grid goes as its tables, never as matrices: Julia builds the market itself."""
+    if subject.causal if isinstance(subject, Scenario) else subject.stages is not None:
+        raise InputError("The engine julia needs full foresight. Use the engine highs.")
     if isinstance(subject, LinearSystem):
         return {"system": _system(subject)}
     return {"scenario": _scenario(subject)}

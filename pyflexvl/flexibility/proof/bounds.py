@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyflexvl.flexibility.arrays import Indices, Vector
+from pyflexvl.flexibility.proof.paths import Paths
 from pyflexvl.flexibility.proof.rule import Rule
 from pyflexvl.flexibility.system.deferred import NO_KEYS
 from pyflexvl.flexibility.system.reduction import Reduction
@@ -40,7 +41,7 @@ class Bounds:
     the system's rows there, scaled so that each is the radius gained for a unit of slack.
     ``rules`` prove ``lower``. If the method gives no certificate, ``caveat`` says so, and any
     rules are only a part of its argument. Bounds are ``faulty`` if a check had to move them apart,
-    and ``caveat`` then says why.
+    and ``caveat`` then says why. Without foresight, ``paths`` stand in for ``multipliers``.
     """
 
     lower: float
@@ -51,6 +52,7 @@ class Bounds:
     certified: bool = True
     caveat: str | None = None
     faulty: bool = False
+    paths: Paths | None = None
 
     def uncertified(self, reason: str) -> Bounds:
         return replace(self, certified=False, caveat=f"Not certified: {reason}.")
@@ -59,7 +61,8 @@ class Bounds:
         """The same bounds for a system that has ``count`` new rows ``after`` so many."""
         padded = None if self.multipliers is None else np.append(self.multipliers, np.zeros(count))
         rules = tuple(rule.with_more_rows(after, count) for rule in self.rules)
-        return replace(self, multipliers=padded, rules=rules)
+        paths = self.paths and self.paths.with_more_rows(count)
+        return replace(self, multipliers=padded, rules=rules, paths=paths)
 
     def joined(self, other: Bounds) -> Bounds:
         """The better of each bound, with its certificate. A tie goes to ``other``."""

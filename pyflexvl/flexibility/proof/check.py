@@ -10,6 +10,7 @@ import numpy as np
 from pyflexvl.flexibility.arrays import Indices, Vector
 from pyflexvl.flexibility.proof.audit import Swing
 from pyflexvl.flexibility.proof.bounds import Bounds
+from pyflexvl.flexibility.proof.causal import proof_of
 from pyflexvl.flexibility.proof.certificate import Proof
 from pyflexvl.flexibility.proof.rule import Rule
 from pyflexvl.flexibility.sets.shape import Shape
@@ -29,13 +30,13 @@ def checked(
     """
     if math.isinf(found.lower):
         return found, NO_KEYS
-    proof = Proof(system, shape, found.rules, found.multipliers)
+    proof = proof_of(system, shape, found.rules, found.multipliers, found.paths)
     swings = [proof.swing(rule) for rule in found.rules]
     missing = NO_KEYS
     for rule, swing in zip(found.rules, swings, strict=True):
         missing = np.union1d(missing, proof.audit.missing(rule.x, swing))
     if len(missing):
-        found = Bounds(0.0, found.upper, found.departure, found.multipliers)
+        found = Bounds(0.0, found.upper, found.departure, found.multipliers, paths=found.paths)
     else:
         found = _with_checked_lower(found, proof, swings, nominal_x)
     upper = proof.cuts_at(found.upper)

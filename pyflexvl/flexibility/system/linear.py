@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,13 @@ from pyflexvl.flexibility.system.deferred import NO_KEYS, DeferredLimits
 
 PASSING = 1e-10
 """A deferred limit may be passed by this share of its cap, which is rounding."""
+
+
+class Stages(NamedTuple):
+    """When each variable is set, and when each parameter is seen."""
+
+    variables: Indices
+    parameters: Indices
 
 
 class LinearSystem:
@@ -42,6 +49,9 @@ class LinearSystem:
     states : (array, array), optional
         Variables and rows, equal in number: free variables that those equalities determine, such as
         angles. Naming them lets large systems be solved by factorisation.
+    variable_stages, parameter_stages : array of int, optional
+        When each variable is set and each parameter seen. Only ``foresight="none"`` heeds them: a
+        variable then adapts to the parameters of its own stage and of earlier ones.
 
     Raises
     ------
@@ -72,6 +82,8 @@ class LinearSystem:
         variables: Sequence[str] | None = None,
         parameters: Sequence[Any] | pd.Index | None = None,
         states: tuple[Indices, Indices] | None = None,
+        variable_stages: ArrayLike | None = None,
+        parameter_stages: ArrayLike | None = None,
     ) -> None:
         self.nominal = as_vector(nominal, "nominal")
         upper, equal = as_vector(b, "b", finite=False), as_vector(beq, "beq")
@@ -96,6 +108,36 @@ class LinearSystem:
                 f"The lower side is above the upper side for "
                 f"{listing([self.limit_name(k) for k in empty.tolist()])}. Correct the limits."
             )
+        self.stages: Stages | None = None
+        if variable_stages is not None or parameter_stages is not None:
+            self.stages = Stages(
+                _stages(variable_stages, "variable_stages", width),
+                _stages(parameter_stages, "parameter_stages", len(self.nominal)),
+            )
+            self._check_states_follow(self.stages)
+
+    def _check_states_follow(self, stages: Stages) -> None:
+        """The states up to each stage must be determined by the equalities up to that stage."""
+        columns, rows = self.states
+        own, defining = np.sort(stages.variables[columns]), np.sort(self.row_stages()[rows])
+        for stage in own[own != defining][:1]:
+            raise InputError(
+                f"A state of stage {stage} is determined by equalities of a later stage. Give it "
+                "that stage, or leave it out of states."
+            )
+
+    def row_stages(self) -> Indices:
+        """For each row, the latest stage of any variable or parameter in it."""
+        assert self.stages is not None
+        latest = np.full(len(self.upper), np.concatenate(self.stages).min())
+        for matrix, stages in zip((self.A, self.E), self.stages, strict=True):
+            entries = matrix.tocoo()
+            np.maximum.at(latest, entries.row, stages[entries.col])
+        return latest
+
+    def without_stages(self) -> LinearSystem:
+        """The same system, with every parameter seen before any variable is set."""
+        return self if self.stages is None else self._copy(stages=None)
 
     def limits(self) -> tuple[Vector, Vector]:
         """The lower and upper side of every limit."""
@@ -250,6 +292,15 @@ def as_vector(values: Any, what: str, size: int | None = None, finite: bool = Tr
     for position in np.flatnonzero(~np.isfinite(vector) if finite else np.isnan(vector))[:1]:
         raise InputError(f"{what} has {vector[position]} at position {position}. Give a number.")
     return vector
+
+
+def _stages(values: Any, what: str, size: int) -> Indices:
+    if values is None:
+        raise InputError(f"{what} is missing. Give stages to both variables and parameters.")
+    stages = as_vector(values, what, size)
+    for stage in stages[(stages != np.round(stages)) | (np.abs(stages) > 1e9)][:1]:
+        raise InputError(f"{what} has {stage:g}. Give whole numbers, such as 0, 1 and 2.")
+    return stages.astype(np.int64)
 
 
 def _as_matrix(values: Any, what: str) -> Any:

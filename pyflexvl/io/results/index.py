@@ -17,6 +17,7 @@ from pyflexvl import __version__
 from pyflexvl.errors import InputError
 from pyflexvl.flexibility.arrays import digest
 from pyflexvl.flexibility.proof.bounds import gap_of, status_of
+from pyflexvl.flexibility.proof.causal import CausalProof
 from pyflexvl.flexibility.proof.certificate import Proof
 from pyflexvl.io.results.codec import plain
 from pyflexvl.io.results.proofs import encode_proof
@@ -26,6 +27,8 @@ LIMITING_COLUMNS = ["name", "kind", "element", "period", "side", "sensitivity"]
 
 _SEALED = ("meaning", "uncertainty", "case", "convention", "confidence", "fingerprint")
 _SEALED_TABLES = ("worst_case", "limiting", "outages", "waived")
+_CAUSAL = ("foresight", "with_foresight_lower", "with_foresight_upper", "paths")
+"""A result with full foresight neither stores nor seals these fields."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -58,6 +61,15 @@ class IndexResult:
         Why the result is not certified, or why its check left the bounds apart.
     outages, waived : DataFrame or None
         With outages: each one, with the reason if it is ``left_out``; and the limits waived.
+    foresight : str
+        "full" or "none".
+    with_foresight_lower, with_foresight_upper : float or None
+        Without foresight: bounds on the index with it. They passed their check, but ``proof`` does
+        not hold their certificates.
+    paths : DataFrame or None
+        Without foresight: each uncertain quantity's ``stage``, its ``nominal`` value, and its value
+        at ``upper`` on ``path 1``, ``path 2`` and so on, in MW on a grid. Beyond ``upper``, no
+        dispatch serves them all without looking ahead. ``worst_case`` is the first.
     seconds : float
         The time that the solve took.
     fingerprint : str
@@ -88,6 +100,10 @@ class IndexResult:
     caveat: str | None = None
     outages: pd.DataFrame | None = field(default=None, repr=False)
     waived: pd.DataFrame | None = field(default=None, repr=False)
+    foresight: str = field(default="full", repr=False)
+    with_foresight_lower: float | None = field(default=None, repr=False)
+    with_foresight_upper: float | None = field(default=None, repr=False)
+    paths: pd.DataFrame | None = field(default=None, repr=False)
     seconds: float
     fingerprint: str = field(repr=False)
     version: str = field(default=__version__, repr=False)
@@ -105,6 +121,14 @@ class IndexResult:
         return math.nan if self.status == "bounded" else self.upper
 
     @property
+    def with_foresight(self) -> float:
+        """The index with full foresight: NaN while only bounds on it are known."""
+        lower, upper = self.with_foresight_lower, self.with_foresight_upper
+        if lower is None or upper is None:
+            return self.index if self.foresight == "full" else math.nan
+        return math.nan if status_of(lower, upper) == "bounded" else upper
+
+    @property
     def gap(self) -> float:
         """How far ``lower`` falls short, as a share of ``upper``."""
         return gap_of(self.lower, self.upper)
@@ -118,6 +142,7 @@ class IndexResult:
         -------
         bool
             Whether both bounds follow from the certificates, and the rest is as it was made.
+            Without foresight, the rules must also never look ahead.
 
         Raises
         ------
@@ -133,8 +158,12 @@ class IndexResult:
         found = []
         if not 0 <= self.lower <= self.upper or math.isinf(self.lower):
             return [f"The bounds {self.lower:g} and {self.upper:g} have no certificate."]
+        if self.foresight != ("full" if proof.system.stages is None else "none"):
+            found.append(f"The proof is not one for foresight {self.foresight}.")
         with np.errstate(all="ignore"):
-            if not proof.confirms(self.lower, math.inf):
+            if isinstance(proof, CausalProof) and not proof.is_causal:
+                found.append("The rules look ahead, so they do not prove the lower bound.")
+            elif not proof.confirms(self.lower, math.inf):
                 found.append(f"The rules do not prove the lower bound {self.lower:.9g}.")
             if not proof.confirms_upper(self.upper):
                 found.append(f"The multipliers do not prove the upper bound {self.upper:.9g}.")
@@ -167,12 +196,13 @@ class IndexResult:
         return self if self.proof is None else replace(self, seal=self._seal(self.proof))
 
     def _seal(self, proof: Proof) -> str:
-        tables = (getattr(self, name) for name in _SEALED_TABLES)
+        causal = self.foresight != "full"
+        tables = [getattr(self, name) for name in _SEALED_TABLES] + [self.paths] * causal
         cells = [t is None or [t.index.tolist(), t.to_numpy(object).tolist()] for t in tables]
-        words = [getattr(self, name) for name in _SEALED]
+        words = [getattr(self, name) for name in _SEALED + _CAUSAL[:-1] * causal]
         system, shape = proof.system, proof.shape
         own = system.without_last_rows(len(system.written))
-        arrays = [own.A, own.E, *own.limits(), own.nominal, *shape.figures()]
+        arrays = [own.A, own.E, *own.limits(), own.nominal, *shape.figures(), *(own.stages or ())]
         if system.deferred is not None:
             arrays += system.deferred.figures()
         text = json.dumps([words, cells, digest(arrays)], default=_as_stored)
@@ -182,7 +212,12 @@ class IndexResult:
         """The JSON object of this result, with or without its ``proof``."""
         data = header(self.FORMAT) | {"index": plain(self.index), "status": self.status}
         stored = encode_proof(self.proof) if proof and self.proof else None
-        return data | encode_fields(self) | {"proof": stored}
+        fields = encode_fields(self)
+        if self.foresight == "full":
+            fields = {name: value for name, value in fields.items() if name not in _CAUSAL}
+        else:
+            data["with_foresight"] = plain(self.with_foresight)
+        return data | fields | {"proof": stored}
 
     def to_json(self, path: str | PathLike[str] | None = None, *, proof: bool = True) -> str:
         """The result as JSON, which ``read_result`` loads back.
@@ -206,9 +241,10 @@ class IndexResult:
         return dump(self.as_dict(proof=proof), path)
 
     def __str__(self) -> str:
+        name = "index" if self.foresight == "full" else "index without foresight"
         if self.status == "bounded":
-            return f"index between {self.lower:.6f} and {self.upper:.6f}: {self.meaning}"
-        return f"index {self.index:.6f} ({self.status}): {self.meaning}"
+            return f"{name} between {self.lower:.6f} and {self.upper:.6f}: {self.meaning}"
+        return f"{name} {self.index:.6f} ({self.status}): {self.meaning}"
 
 
 _SAVE_IT = "Save it with its proof: pyflexvl index --out RESULT.json, or to_json()."

@@ -8,7 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from pyflexvl.flexibility.arrays import Indices, Vector
+from pyflexvl.flexibility.proof.causal import Branch, CausalProof, proof_of
 from pyflexvl.flexibility.proof.certificate import Proof
+from pyflexvl.flexibility.proof.paths import Paths
 from pyflexvl.flexibility.proof.rule import Rule
 from pyflexvl.flexibility.sets.shape import Shape
 from pyflexvl.flexibility.system.linear import LinearSystem
@@ -20,6 +22,7 @@ from pyflexvl.market.outages import OutageLimits
 _SYSTEM = ("A", "E", "lower", "upper", "x_lower", "x_upper", "nominal")
 _SHAPE = ("factor", "shift", "floor")
 _RULE = ("shift", "factor", "x", "gain", "sector", "shed")
+_BRANCH = (*_RULE, "groups", "ends")
 _CIRCUIT = ("start", "end", "reactance", "rank")
 
 _MOST_UNLISTED = 10**7
@@ -31,9 +34,14 @@ def encode_proof(proof: Proof) -> dict[str, Any]:
     data = {
         "system": _arrays(system, _SYSTEM) | {"states": [part.tolist() for part in system.states]},
         "shape": _arrays(shape, _SHAPE) | {"p": exact(float(shape.p)), "squared": shape.squared},
-        "rules": [_arrays(rule, _RULE) for rule in proof.rules],
+        "rules": [_arrays(r, _BRANCH if isinstance(r, Branch) else _RULE) for r in proof.rules],
         "multipliers": _encode_array(proof.multipliers),
     }
+    if system.stages is not None:
+        data["system"]["stages"] = [part.tolist() for part in system.stages]
+    if isinstance(proof, CausalProof) and (paths := proof.paths) is not None:
+        multipliers = _encode_array(sparse.coo_array(paths.multipliers))
+        data["paths"] = {"ends": paths.ends.tolist(), "multipliers": multipliers}
     if isinstance(limits := system.deferred, OutageLimits):
         circuit = limits.factors.circuit
         data["outages"] = _arrays(limits, ("signals", "offset", "waived")) | {
@@ -75,7 +83,7 @@ def decode_proof(data: dict[str, Any]) -> Proof:
         sector, shed = parts["sector"], parts["shed"]
         sector = None if sector is None else _matrix(sector, None, factor.shape[1])
         planes = 0 if sector is None else sector.shape[0]
-        return Rule(
+        found = Rule(
             _vector(parts["shift"], parameters),
             factor,
             _vector(parts["x"], variables),
@@ -83,15 +91,33 @@ def decode_proof(data: dict[str, Any]) -> Proof:
             sector,
             None if shed is None else _matrix(shed, 2 * (rows + variables), parameters + planes),
         )
+        if "ends" not in parts:
+            return found
+        groups = _vector(parts["groups"], parameters).astype(np.int64)
+        return Branch(**vars(found), groups=groups, ends=_ends(parts["ends"], parameters))
 
     multipliers = None if data["multipliers"] is None else _vector(data["multipliers"], rows)
-    return Proof(system, shape, tuple(map(rule, data["rules"])), multipliers)
+    paths = _paths(data["paths"], rows, parameters) if "paths" in data else None
+    return proof_of(system, shape, tuple(map(rule, data["rules"])), multipliers, paths)
+
+
+def _paths(data: dict[str, Any], rows: int, parameters: int) -> Paths:
+    ends = np.array([_ends(path, parameters) for path in data["ends"]])
+    _require(len(ends), "there is no path")
+    return Paths(ends, _matrix(data["multipliers"], len(ends), rows).toarray())
+
+
+def _ends(data: Any, parameters: int) -> Indices:
+    ends = _vector(data, parameters)
+    _require(np.isin(ends, (-1, 0, 1)).all(), "an end is not -1, 0 or 1")
+    return ends.astype(np.int64)
 
 
 def _system(data: dict[str, Any], outages: dict[str, Any] | None) -> LinearSystem:
     rows, variables, nominal = len(data["upper"]), len(data["x_upper"]), _vector(data["nominal"])
     state_columns, state_rows = data["states"]
     _require(len(state_columns) == len(state_rows), "the states and their rows differ in number")
+    variable_stages, parameter_stages = data.get("stages", (None, None))
     system = LinearSystem(
         A=_matrix(data["A"], rows, variables),
         E=_matrix(data["E"], rows, len(nominal)),
@@ -101,6 +127,8 @@ def _system(data: dict[str, Any], outages: dict[str, Any] | None) -> LinearSyste
         x_upper=_vector(data["x_upper"], finite=False),
         nominal=nominal,
         states=(_indices(state_columns, variables), _indices(state_rows, rows)),
+        variable_stages=variable_stages,
+        parameter_stages=parameter_stages,
     )
     if outages is None:
         return system

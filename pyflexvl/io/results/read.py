@@ -76,7 +76,7 @@ def read_stored(
 def _decoded(field: Field[Any], value: Any) -> Any:
     """A stored value, which must be of the kind that its field is declared to have."""
     kinds = str(field.type).split(" | ")
-    if value is None and field.name in ("lower", "upper"):
+    if value is None and field.name.endswith(("lower", "upper")):
         return math.inf
     if value is None and "None" in kinds:
         return None

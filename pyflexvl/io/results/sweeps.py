@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from os import PathLike
 
 import pandas as pd
@@ -18,6 +19,11 @@ _SWEEP = TableFormat(
     dict.fromkeys(ENDS, int) | dict.fromkeys(["index", "lower", "upper", "gain_percent"], figure),
     {"base_index": figure, "share": figure, "candidates": int}
     | dict.fromkeys(["case", "convention", "uncertainty", "engine", "fingerprint", "version"], str),
+)
+_CAUSAL_SWEEP = replace(
+    _SWEEP,
+    columns={**_SWEEP.columns, "with_foresight": figure},
+    about={**_SWEEP.about, "foresight": str},
 )
 
 
@@ -43,7 +49,7 @@ def write_sweep(table: pd.DataFrame, path: str | PathLike[str]) -> None:
     >>> fx.read_sweep("links.csv").attrs["convention"]
     'paper'
     """
-    _SWEEP.write(table, path)
+    (_CAUSAL_SWEEP if "foresight" in table.attrs else _SWEEP).write(table, path)
 
 
 def read_sweep(path: str | PathLike[str]) -> pd.DataFrame:
@@ -64,4 +70,5 @@ def read_sweep(path: str | PathLike[str]) -> pd.DataFrame:
     InputError
         If the file is no sweep, is cut short, or comes from a later release.
     """
-    return _SWEEP.read(path)
+    table = _SWEEP.read(path)
+    return _CAUSAL_SWEEP.read(path) if "foresight" in table else table
