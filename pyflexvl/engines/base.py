@@ -30,7 +30,8 @@ class Finding:
     ``limiting`` comes from ``limiting_table``, with sensitivities of the radius. The bounds are
     certified if they come with a ``proof``, which has then passed its check. ``caveat`` says why
     there is none, or why a check left the bounds apart. Without foresight, each row of ``paths``
-    is a departure, and it takes them all to bound the radius.
+    is a departure, and it takes them all to bound the radius. At the worst point, a grid has a
+    ``dispatch`` and ``flows``, as periods by elements, and any other system has ``variables``.
     """
 
     lower: float
@@ -41,6 +42,9 @@ class Finding:
     budget_error: float | None = None
     caveat: str | None = None
     paths: Vector | None = None
+    dispatch: Vector | None = None
+    flows: Vector | None = None
+    variables: Vector | None = None
 
 
 @dataclass(frozen=True, eq=False)

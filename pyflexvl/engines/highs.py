@@ -17,6 +17,7 @@ from pyflexvl.flexibility.deadline import NEVER, Deadline, OutOfTime
 from pyflexvl.flexibility.points.centres import find_centre
 from pyflexvl.flexibility.points.psi import psi
 from pyflexvl.flexibility.points.samples import feasible_points
+from pyflexvl.flexibility.points.worst import worst_solution
 from pyflexvl.flexibility.proof.causal import proof_of
 from pyflexvl.flexibility.sets.shape import Shape
 from pyflexvl.flexibility.solve import TO_THE_END, Goal, find_bounds
@@ -69,10 +70,17 @@ def _finding(
         market.offers.error if market and market.scenario.budget else None,
         found.caveat,
         paths,
+        **_at_worst(market, worst_solution(system, found, deadline)),
     )
     lower, upper = system.limits()
     lower[np.nonzero(weights < 0)[-1]], upper[np.nonzero(weights > 0)[-1]] = -np.inf, np.inf
     return finding, system.with_limits(lower, upper)
+
+
+def _at_worst(market: Market | None, x: Vector | None) -> dict[str, Vector | None]:
+    if market is None or x is None:
+        return {"variables": x}
+    return {"dispatch": market.dispatch_at(x), "flows": market.flows_at(x)}
 
 
 class HighsEngine(Engine):

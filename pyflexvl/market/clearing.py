@@ -38,14 +38,10 @@ def clear_market(scenario: Scenario) -> Outcome:
     """Clear with the built-in engine. The optimum meets any budget, so none is imposed."""
     market = Market(scenario, "exact")
     x, duals, cost = least_cost(market)
-    case, offers = scenario.case, market.offers
-    dispatch = np.zeros((case.periods, len(case.generators)))
-    np.add.at(dispatch, (offers.period, offers.unit), x[market.output])
-    matrix, offset = market.line_flows()
     return Outcome(
         cost=cost,
-        dispatch=dispatch,
-        flows=(matrix @ x + offset).reshape(case.periods, len(case.lines)),
+        dispatch=market.dispatch_at(x),
+        flows=market.flows_at(x),
         dc_flows=x[market.dc_flow],
         prices=-duals[market.balance],
         links=market.links,

@@ -61,6 +61,17 @@ class Market(MarketCore):
         """Every line's flow in MW, period by period, as ``matrix @ x + offset``."""
         return self.lines.flows(len(self.builder.variables))
 
+    def dispatch_at(self, x: Vector) -> Vector:
+        """Each generator's output in MW at a solution, as periods by generators."""
+        dispatch = np.zeros((self.case.periods, len(self.case.generators)))
+        np.add.at(dispatch, (self.offers.period, self.offers.unit), x[self.output])
+        return dispatch
+
+    def flows_at(self, x: Vector) -> Vector:
+        """Each line's flow in MW at a solution, as periods by lines."""
+        matrix, offset = self.line_flows()
+        return (matrix @ x + offset).reshape(self.case.periods, len(self.case.lines))
+
     def label(self, limit: int) -> Label:
         """What a limit of the system stands for."""
         rows = self.builder.rows

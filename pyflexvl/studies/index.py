@@ -8,7 +8,7 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from pyflexvl.engines.base import Engine, Finding
+from pyflexvl.engines.base import Engine, Finding, Subject
 from pyflexvl.engines.choice import get_engine
 from pyflexvl.errors import InputError
 from pyflexvl.flexibility.arrays import Vector
@@ -134,7 +134,23 @@ def index_result(
         proof=found.proof,
         **security_fields(grid),
         **more,
+        **_worst_tables(problem.subject, found),
     ).sealed()
+
+
+def _worst_tables(subject: Subject, found: Finding) -> dict[str, Any]:
+    if isinstance(subject, LinearSystem):
+        if found.variables is None:
+            return {}
+        names = pd.Index([str(name) for name in subject.variables], name="variable")
+        return {"worst_variables": pd.DataFrame({"value": found.variables + 0.0}, names)}
+    if found.dispatch is None or found.flows is None:
+        return {}
+    periods, case = subject.case.loads.index, subject.case
+    return {
+        "worst_dispatch": pd.DataFrame(found.dispatch + 0.0, periods, case.generators.index),
+        "worst_flows": pd.DataFrame(found.flows + 0.0, periods, case.lines.index),
+    }
 
 
 def psi(

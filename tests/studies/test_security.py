@@ -11,7 +11,7 @@ import oracle
 import pandas as pd
 import pytest
 from scipy.optimize import linprog
-from support import case_of, close, library_case, reference
+from support import case_of, close, library_case, odd_grid, reference
 
 import pyflexvl as fx
 from pyflexvl.cli import main
@@ -50,29 +50,6 @@ def test_a_large_case():
     assert (result.outages["left_out"] != "").sum() == record["skipped"]
     assert 0.99 * result.upper <= result.lower <= record["index_at_most"] * (1 + 1e-6)
     assert len(result.proof.system.written) < 5 * len(case.lines)
-
-
-def odd_grid(seed):
-    """A grid with a parallel line, a tie and a phase shifter, secure at an emergency of 1.2."""
-    rng = np.random.default_rng(seed)
-    count = int(rng.integers(4, 7))
-    ends = [(int(rng.integers(bus)), bus) for bus in range(1, count)]
-    ends += [tuple(rng.choice(count, 2, replace=False).tolist()) for _ in range(3)]
-    ends.append(ends[1])
-    x = [0.0, *rng.uniform(0.05, 0.4, len(ends) - 1)]
-    shifts = [float(rng.uniform(-3, 3)) * (k == count) for k in range(len(ends))]
-    loads = (rng.uniform(20, 100, count) * (np.arange(count) < 4)).tolist()
-    outputs = rng.dirichlet([3, 3]) * sum(loads)
-    units = [(int(rng.integers(count)), 0.1 * p, p * rng.uniform(1.5, 2.5)) for p in outputs]
-    lines = [(*pair, v, math.inf) for pair, v in zip(ends, x, strict=True)]
-    grid = oracle.Grid(loads, lines, units, shifts)
-    outages = [(k,) for k in range(len(ends))] + [(1, count + 1)]
-    after = [oracle.flows(grid, outputs, lost) or {} for lost in outages]
-    for k, flow in oracle.flows(grid, outputs).items():
-        needed = max(abs(flow), *(abs(flows.get(k, 0)) / 1.2 for flows in after))
-        lines[k] = (*lines[k][:3], float(needed) * rng.uniform(1.02, 1.3) + 1)
-    model = {"n_1": True, "outages": [(2, count + 2)], "emergency": 1.2}
-    return grid, outages, model
 
 
 def explicit_index(grid, outages, links=()):

@@ -83,7 +83,9 @@ class WholeBox(Search):
             return UNBOUNDED if math.isinf(lower) else NOTHING_KNOWN
         worst = search.vertices.worst
         multipliers = system_multipliers(self.reduction, worst.multipliers)
-        found = Bounds(lower, upper, upper * worst.direction, multipliers)
+        departure = upper * worst.direction
+        x = self.reduction.variables(worst.z, departure / self.reduction.unit)
+        found = Bounds(lower, upper, departure, multipliers, solution=x)
         if search.is_grouped:
             found = found.uncertified("the lower bound comes from branching on groups of loads")
             # Its many rules are slow to check, and only deferred limits need that.

@@ -42,6 +42,7 @@ class Bounds:
     ``rules`` prove ``lower``. If the method gives no certificate, ``caveat`` says so, and any
     rules are only a part of its argument. Bounds are ``faulty`` if a check had to move them apart,
     and ``caveat`` then says why. Without foresight, ``paths`` stand in for ``multipliers``.
+    ``solution`` has variables for the worst point, if the search came by some; they are unchecked.
     """
 
     lower: float
@@ -53,6 +54,7 @@ class Bounds:
     caveat: str | None = None
     faulty: bool = False
     paths: Paths | None = None
+    solution: Vector | None = None
 
     def uncertified(self, reason: str) -> Bounds:
         return replace(self, certified=False, caveat=f"Not certified: {reason}.")

@@ -26,9 +26,10 @@ from pyflexvl.io.results.stored import dump, encode_fields, header
 LIMITING_COLUMNS = ["name", "kind", "element", "period", "side", "sensitivity"]
 
 _SEALED = ("meaning", "uncertainty", "case", "convention", "confidence", "fingerprint")
-_SEALED_TABLES = ("worst_case", "limiting", "outages", "waived")
 _CAUSAL = ("foresight", "with_foresight_lower", "with_foresight_upper", "paths")
 """A result with full foresight neither stores nor seals these fields."""
+_AT_WORST = ("worst_dispatch", "worst_flows", "worst_variables")
+_SEALED_TABLES = ("worst_case", "limiting", "outages", "waived", *_AT_WORST)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -48,6 +49,13 @@ class IndexResult:
         The limits that bind there, each with the ``side`` that binds and its ``sensitivity``: the
         rate at which that point's index grows per MW of slack. With outages, ``outage`` has the
         lost lines' numbers, such as "27+28", and is empty for a limit of the intact grid.
+    worst_dispatch, worst_flows : DataFrame or None
+        On a grid, a dispatch that serves the worst case and its flows, in MW, with a row for each
+        period and a column for each generator or line. It keeps every limit, those after outages
+        too; others may do so as well, and cost less. None without foresight, if the index is
+        unbounded, or if time ran out or the bounds stayed apart before one was found.
+    worst_variables : DataFrame or None
+        Likewise for a LinearSystem: each variable's ``value``.
     uncertainty, method, engine, case, convention : str
         What was asked.
     confidence : float or None
@@ -89,6 +97,9 @@ class IndexResult:
     meaning: str
     worst_case: pd.DataFrame = field(repr=False)
     limiting: pd.DataFrame = field(repr=False)
+    worst_dispatch: pd.DataFrame | None = field(default=None, repr=False)
+    worst_flows: pd.DataFrame | None = field(default=None, repr=False)
+    worst_variables: pd.DataFrame | None = field(default=None, repr=False)
     uncertainty: str
     method: str
     engine: str
