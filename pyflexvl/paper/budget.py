@@ -37,10 +37,18 @@ class BudgetStudy(Study):
             )
 
     @classmethod
-    def run(cls, case: Case, jobs: int | None, progress: Progress) -> BudgetStudy:
+    def run(
+        cls, case: Case, jobs: int | None, progress: Progress, engine: str = "highs"
+    ) -> BudgetStudy:
         links = links_among(case, printed()["budget_buses"])
         curve = budget_curve(
-            case, EPSILONS, bases=BASES, links=links, convention=CONVENTION, progress=progress
+            case,
+            EPSILONS,
+            bases=BASES,
+            links=links,
+            engine=engine,
+            convention=CONVENTION,
+            progress=progress,
         )
         return cls(case, curve)
 

@@ -38,12 +38,17 @@ class SpatialStudy(Study):
             )
 
     @classmethod
-    def run(cls, case: Case, jobs: int | None, progress: Progress) -> SpatialStudy:
+    def run(
+        cls, case: Case, jobs: int | None, progress: Progress, engine: str = "highs"
+    ) -> SpatialStudy:
         pairs = spatial_pairs(case)
-        return cls.of(case, sweep(case, pairs, jobs=jobs, progress=progress, convention=CONVENTION))
+        table = sweep(
+            case, pairs, jobs=jobs, progress=progress, engine=engine, convention=CONVENTION
+        )
+        return cls.of(case, table, engine)
 
     @classmethod
-    def of(cls, case: Case, table: pd.DataFrame) -> SpatialStudy:
+    def of(cls, case: Case, table: pd.DataFrame, engine: str = "highs") -> SpatialStudy:
         """The study whose sweep is ``table``."""
         best = table.iloc[0]
         a, b = ((int(best[f"{e}_bus"]), int(best[f"{e}_period"])) for e in ("from", "to"))
@@ -51,7 +56,7 @@ class SpatialStudy(Study):
             feasible_region(case, a, b, links=links, convention=CONVENTION)
             for links in (link_pair(case, a, b), None)
         )
-        return cls(case, table, clear(case, convention=CONVENTION), (linked, plain))
+        return cls(case, table, clear(case, engine=engine, convention=CONVENTION), (linked, plain))
 
     def share_over(self, percent: float) -> float:
         """The percentage of pairs that gain more than ``percent``."""

@@ -39,15 +39,20 @@ class TemporalStudy(Study):
             )
 
     @classmethod
-    def run(cls, case: Case, jobs: int | None, progress: Progress) -> TemporalStudy:
+    def run(
+        cls, case: Case, jobs: int | None, progress: Progress, engine: str = "highs"
+    ) -> TemporalStudy:
         pairs = temporal_pairs(case)
-        return cls.of(case, sweep(case, pairs, jobs=jobs, progress=progress, convention=CONVENTION))
+        table = sweep(
+            case, pairs, jobs=jobs, progress=progress, engine=engine, convention=CONVENTION
+        )
+        return cls.of(case, table, engine)
 
     @classmethod
-    def of(cls, case: Case, table: pd.DataFrame) -> TemporalStudy:
+    def of(cls, case: Case, table: pd.DataFrame, engine: str = "highs") -> TemporalStudy:
         """The study whose sweep is ``table``."""
-        base = flexibility_index(case, convention=CONVENTION)
-        return cls(case, table, clear(case, convention=CONVENTION), base)
+        base = flexibility_index(case, engine=engine, convention=CONVENTION)
+        return cls(case, table, clear(case, engine=engine, convention=CONVENTION), base)
 
     def _best_gains(self) -> pd.Series:
         return self.table.groupby("from_bus")["gain_percent"].max()

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 from cyclopts import Parameter
 
 import pyflexvl as fx
+from pyflexvl.cli.options import EngineName
 from pyflexvl.cli.output import note, progress_bar, say, say_table
 from pyflexvl.errors import InputError
 from pyflexvl.io.text import check_writable
@@ -21,8 +22,12 @@ def reproduce(
     ] = (),
     case: str | None = None,
     jobs: int | None = None,
+    engine: EngineName = "highs",
 ) -> None:
     """Run the paper's studies, and write each figure, its data and index.html.
+
+    The engine finds every index and clearing. The outline of two loads' feasible region always
+    comes from the built-in one.
 
     Parameters
     ----------
@@ -33,7 +38,7 @@ def reproduce(
     case
         A grid in place of the bundled one. Without --study, it gets the spatial study.
     jobs
-        Worker processes; by default, all cores.
+        Worker processes; by default, all cores. Julia uses one.
     """
     from pyflexvl.grid.checks import whole
     from pyflexvl.paper.budget import BudgetStudy
@@ -61,7 +66,7 @@ def reproduce(
     for name, kind, grid in work:
         note(f"Running the {name} study on {grid.name}")
         with progress_bar(name) as progress:
-            done = kind.run(grid, jobs, progress)
+            done = kind.run(grid, jobs, progress, engine)
         reproduction.add(name, done)
         say_table([f"{name} study on {grid.name}", "paper", "this run"], done.comparisons())
         for finding in done.findings():
