@@ -81,9 +81,9 @@ RATIOS = [
 ]
 
 
-def measure(work: str) -> dict[str, Any]:
-    """What ``workloads.py`` reports for ``work``, with the peak memory of its process tree."""
-    command = [sys.executable, str(HERE / "workloads.py"), *work.split()]
+def measure(work: str, script: str = "workloads.py") -> dict[str, Any]:
+    """What ``script`` reports for ``work``, with the peak memory of its process tree."""
+    command = [sys.executable, str(HERE / script), *work.split()]
     with TemporaryFile("w+") as out, TemporaryFile("w+") as errors:
         run, peak = psutil.Popen(command, stdout=out, stderr=errors), 0
         while run.poll() is None:

@@ -22,6 +22,24 @@ def budget_curve(curve: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
 
     A point that has only bounds is drawn as the interval between them.
 
+    Parameters
+    ----------
+    curve : DataFrame
+        From ``fx.budget_curve``.
+    ax : Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Raises
+    ------
+    InputError
+        If the table is no budget curve.
+
+    Examples
+    --------
     >>> import pyflexvl as fx
     >>> case = fx.load_case("paper118")
     >>> curve = fx.budget_curve(case, [0, 0.05], links=fx.link_pair(case, 15, 49))

@@ -171,6 +171,22 @@ def render(drawn: Figure, kind: str, dpi: int = DPI) -> bytes:
 def save(drawn: Any, path: str | PathLike[str], *, dpi: int = DPI) -> None:
     """Write the figure of what a plot returned as PNG, PDF or SVG, whole or not at all.
 
+    Parameters
+    ----------
+    drawn : Axes, list of Axes, or Figure
+        What a plot returned.
+    path : str or path
+        The file, whose suffix gives the format.
+    dpi : int, default 300
+        Dots an inch.
+
+    Raises
+    ------
+    InputError
+        If the suffix is none of those, or the file cannot be written.
+
+    Examples
+    --------
     >>> import pyflexvl as fx
     >>> fx.plots.save(fx.plots.profiles(fx.load_case("paper14")), "profiles.pdf")
     """

@@ -146,7 +146,7 @@ function drawYear(room, flexible) {
     zmin: low,
     zmax: high,
     colorscale: stops.map((stop, k) => [stop, data.colours[k]]),
-    colorbar: colourBar("Room (MW); red is curtailed"),
+    colorbar: colourBar("Room (MW)"),
     hoverongaps: false,
     hovertemplate: `${day}, hour %{y}: %{z:,.1f} MW<extra></extra>`,
   };

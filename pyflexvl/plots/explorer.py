@@ -19,7 +19,7 @@ from pyflexvl.io.results.codec import plain
 from pyflexvl.io.results.tables import ranges
 from pyflexvl.io.text import printable
 from pyflexvl.plots.page import check_page, write_page
-from pyflexvl.plots.positions import layout, line_ends
+from pyflexvl.plots.positions import line_ends, parted
 from pyflexvl.plots.scores import counted
 from pyflexvl.plots.year import TIGHT_TO_ROOMY, day_length, hourly_room, periods_before
 from pyflexvl.studies.year.curtailment import cuts, flexible_load, measures
@@ -112,7 +112,7 @@ def headroom_report(
 def _data(case: Case, table: pd.DataFrame, room: pd.DataFrame) -> dict[str, Any]:
     """All that explorer.js shows. An unlimited figure is null."""
     hours, own = table.attrs["period_hours"], round(100 * table.attrs["curtailment"], 9)
-    percents, places = sorted({*_PERCENTS, own}), layout(case)
+    percents, places = sorted({*_PERCENTS, own}), parted(case)
     start = None if case.times is None else case.times[0].tz_localize(None)
     buses = [
         {
@@ -130,7 +130,7 @@ def _data(case: Case, table: pd.DataFrame, room: pd.DataFrame) -> dict[str, Any]
         "buses": buses,
         "percents": percents,
         "stop": percents.index(own),
-        "places": places.round(6).to_numpy().tolist(),
+        "places": places.round(6).tolist(),
         "lines": np.vstack([line_ends(case, t) for t in (case.lines, case.dc_lines)]).tolist(),
         "period_hours": hours,
         "day_length": day_length(hours),

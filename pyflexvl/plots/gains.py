@@ -31,6 +31,26 @@ def sorted_gains(
     Shares are of all the candidates swept, even if the table holds only the best. A pair that has
     only bounds is drawn as the interval between them.
 
+    Parameters
+    ----------
+    table : DataFrame
+        From ``sweep`` or ``read_sweep``, or some of its rows.
+    levels : iterable of float, default (10, 50, 100)
+        Gains in percent.
+    ax : Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Raises
+    ------
+    InputError
+        If the table is no sweep.
+
+    Examples
+    --------
     >>> import pyflexvl as fx
     >>> case = fx.load_case("paper118")
     >>> ax = fx.plots.sorted_gains(fx.sweep(case, fx.spatial_pairs(case, [15, 17, 49, 74])))
@@ -112,9 +132,28 @@ def by_bus(rows: pd.DataFrame) -> pd.Series:
 def gain_violins(table: pd.DataFrame, *, most: int = 20, ax: Axes | None = None) -> Axes:
     """The gains of the pairs at each bus, with their least, median and greatest.
 
-    As in the paper, only pairs that gain are drawn. Of more than ``most`` buses, those with the
-    greatest gains are shown.
+    As in the paper, only pairs that gain are drawn.
 
+    Parameters
+    ----------
+    table : DataFrame
+        From ``sweep`` or ``read_sweep``, or some of its rows.
+    most : int, default 20
+        Of more buses than this, those with the greatest gains are shown.
+    ax : Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Raises
+    ------
+    InputError
+        If the table is no sweep.
+
+    Examples
+    --------
     >>> import pyflexvl as fx
     >>> pairs = [((bus, 17), (bus, hour)) for bus in (3, 4) for hour in (2, 18)]
     >>> ax = fx.plots.gain_violins(fx.sweep(fx.load_case("paper14"), pairs))

@@ -39,8 +39,28 @@ def network(
 ) -> Axes:
     """The grid, with each bus's load and capacity, and the lines that ``clearing`` fills.
 
-    Without ``period``, each bus shows its peak, and a line counts if it is ever full.
+    Parameters
+    ----------
+    case : Case
+        The grid.
+    clearing : Clearing, optional
+        The dispatch whose congested lines are drawn.
+    period : int, optional
+        By default each bus shows its peak, and a line counts if it is ever full.
+    ax : Axes, optional
+        Where to draw. By default, a new figure.
 
+    Returns
+    -------
+    Axes
+
+    Raises
+    ------
+    InputError
+        If the case has no such period, or the clearing is of another case.
+
+    Examples
+    --------
     >>> import pyflexvl as fx
     >>> case = fx.load_case("paper118")
     >>> ax = fx.plots.network(case, fx.clear(case))
@@ -84,6 +104,19 @@ def network(
 def profiles(case: Case, *, ax: Axes | None = None) -> Axes:
     """Each bus's net load by period, and their total, as a share of the case's base load.
 
+    Parameters
+    ----------
+    case : Case
+        The grid.
+    ax : Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
     >>> import pyflexvl as fx
     >>> fx.plots.profiles(fx.load_case("paper14")).get_xlabel()
     'Period'

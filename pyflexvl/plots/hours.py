@@ -28,6 +28,28 @@ MOST_BUSES = 12
 def arcs(table: pd.DataFrame, bus: int, *, above: float = 10.0, ax: Axes | None = None) -> Axes:
     """The pairs of periods at ``bus`` that gain over ``above`` percent. Diamonds end the best.
 
+    Parameters
+    ----------
+    table : DataFrame
+        From ``sweep`` or ``read_sweep``, or some of its rows.
+    bus : int
+        A bus with pairs of periods in the sweep.
+    above : float, default 10
+        Only pairs that gain more than this, in percent, are drawn.
+    ax : Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Raises
+    ------
+    InputError
+        If the table is no sweep, or has no pair of periods at the bus.
+
+    Examples
+    --------
     >>> import pyflexvl as fx
     >>> table = fx.sweep(fx.load_case("paper14"), [((3, 17), (3, 18)), ((3, 2), (3, 17))])
     >>> ax = fx.plots.arcs(table, 3)
@@ -52,6 +74,28 @@ def arc_grid(
 ) -> list[Axes]:
     """``arcs`` for each of ``buses`` on one colour scale; by default, the 12 with the best gains.
 
+    Parameters
+    ----------
+    table : DataFrame
+        From ``sweep`` or ``read_sweep``, or some of its rows.
+    buses : iterable of int, optional
+        Buses with pairs of periods in the sweep.
+    above : float, default 10
+        Only pairs that gain more than this, in percent, are drawn.
+    figure : Figure, optional
+        Where to draw; it is resized. By default, a new one.
+
+    Returns
+    -------
+    list of Axes
+
+    Raises
+    ------
+    InputError
+        If the table is no sweep, or has no pair of periods at one of the buses.
+
+    Examples
+    --------
     >>> import pyflexvl as fx
     >>> table = fx.sweep(fx.load_case("paper14"), [((3, 17), (3, 18)), ((4, 2), (4, 17))])
     >>> len(fx.plots.arc_grid(table))

@@ -30,6 +30,30 @@ def top_links(
 
     A diamond marks the bus that most of them share. Pairs that gain nothing are not drawn.
 
+    Parameters
+    ----------
+    case : Case
+        The case that was studied.
+    table : DataFrame
+        From ``sweep`` or ``read_sweep``, or some of its rows.
+    clearing : Clearing, optional
+        The dispatch whose congested lines are drawn.
+    count : int, default 20
+        How many pairs are drawn.
+    ax : Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Raises
+    ------
+    InputError
+        If the table is no sweep, or is of another case.
+
+    Examples
+    --------
     >>> import pyflexvl as fx
     >>> case = fx.load_case("paper118")
     >>> table = fx.sweep(case, fx.spatial_pairs(case, [15, 17, 49, 74]))
@@ -64,6 +88,30 @@ def link_map(
 ) -> Axes:
     """Every pair that gains over ``above`` percent, and the ``hubs`` buses with most of them.
 
+    Parameters
+    ----------
+    case : Case
+        The case that was studied.
+    table : DataFrame
+        From ``sweep`` or ``read_sweep``, or some of its rows.
+    above : float, default 20
+        Only pairs that gain more than this, in percent, are drawn.
+    hubs : int, default 5
+        How many buses are marked.
+    ax : Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Raises
+    ------
+    InputError
+        If the table is no sweep, or is of another case.
+
+    Examples
+    --------
     >>> import pyflexvl as fx
     >>> case = fx.load_case("paper118")
     >>> table = fx.sweep(case, fx.spatial_pairs(case, [15, 17, 49, 74]))

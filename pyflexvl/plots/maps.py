@@ -45,9 +45,9 @@ def bows(start: Vector, end: Vector, bend: float = 0.16) -> Vector:
 class Map:
     """Draws the lines at once. Add marks, and then call ``finish``."""
 
-    def __init__(self, case: Case, ax: Axes | None) -> None:
+    def __init__(self, case: Case, ax: Axes | None, points: Vector | None = None) -> None:
         self.case, self.ax = case, canvas.axes(ax, map_size(case))
-        self.points: Vector = layout(case).to_numpy()
+        self.points: Vector = layout(case).to_numpy() if points is None else points
         self.dot = float(np.clip(75 / np.sqrt(len(self.points)), 1.0, 12))
         """The diameter of a bus, in points."""
         self.stroke = float(np.clip(self.dot / 7, 0.25, 1.3))
@@ -78,6 +78,14 @@ class Map:
         """Pick out lines that are at a limit."""
         depth = 3 if len(self.points) <= NUMBERED_UP_TO else 7
         self.lines(lines, label, color=RED, linewidth=1.2 + 1.1 * self.stroke, zorder=depth)
+
+    def cross_out(self, lines: pd.DataFrame, label: str) -> None:
+        """Mark lines that are lost. The cross shows even on a stressed parallel line."""
+        if len(lines):
+            self.lines(lines, color=INK, linewidth=0.6 + self.stroke, linestyle=":", zorder=7)
+            middles = self.points[line_ends(self.case, lines)].mean(axis=1)
+            self.ax.plot(*middles.T, "X", mfc=INK, mec="white", mew=0.6, ms=7.5, zorder=8)
+            self.key(label, len(lines), "X", INK, "white")
 
     def congestion(self, clearing: Clearing | None, period: int | None = None) -> list[int]:
         """Pick out the lines that are full in ``period``, or in any. Returns their buses."""

@@ -26,6 +26,18 @@ def layout(case: Case) -> pd.DataFrame:
     A bus that lacks coordinates among buses that have them goes between its neighbours. To
     choose positions yourself, put them in the x and y columns of the case's buses.
 
+    Parameters
+    ----------
+    case : Case
+        The grid.
+
+    Returns
+    -------
+    DataFrame
+        The columns ``x`` and ``y``, by bus.
+
+    Examples
+    --------
     >>> import pyflexvl as fx
     >>> fx.plots.layout(fx.load_case("paper14")).shape
     (14, 2)
@@ -35,6 +47,12 @@ def layout(case: Case) -> pd.DataFrame:
     if points is None:
         points = _worked_out(len(case.buses), ends.tobytes())
     return pd.DataFrame(points, case.buses.index, ["x", "y"], copy=True)
+
+
+def parted(case: Case) -> Vector:
+    """``layout``, with the buses of one substation moved apart so that each shows its colour."""
+    points = layout(case).to_numpy()
+    return _spread(points, np.ptp(points, axis=0).max() / max(32, 3 * len(points) ** 0.5) or 1.0)
 
 
 def line_ends(case: Case, lines: pd.DataFrame) -> Indices:

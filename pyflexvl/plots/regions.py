@@ -31,10 +31,30 @@ def feasible_region(
 ) -> Axes:
     """A region from ``fx.feasible_region``, with boxes that grow until one touches its edge.
 
-    ``against`` is a region of the same loads to compare with, such as the one without links,
-    and ``labels`` name the two.
-    The view holds every vertex, or with ``zoom`` is that many times the size of the last box.
+    Parameters
+    ----------
+    region : Region
+        The region to draw, in MW.
+    against : Region, optional
+        One of the same loads to compare with, such as that without links.
+    labels : pair of str, optional
+        The names of the two.
+    zoom : float, optional
+        The view is this many times the size of the last box. By default it holds every vertex.
+    ax : Axes, optional
+        Where to draw. By default, a new figure.
 
+    Returns
+    -------
+    Axes
+
+    Raises
+    ------
+    InputError
+        If the regions are of different loads, or ``zoom`` is below 1.
+
+    Examples
+    --------
     >>> import pyflexvl as fx
     >>> region = fx.feasible_region(fx.load_case("paper118"), 17, 74)
     >>> ax = fx.plots.feasible_region(region, zoom=4)

@@ -9,6 +9,7 @@ from os import PathLike
 import pandas as pd
 from matplotlib.figure import Figure
 
+from pyflexvl.errors import listing
 from pyflexvl.grid.case import Case
 from pyflexvl.grid.links import ENDS, Link, checked_links
 from pyflexvl.io.results.clearing import Clearing
@@ -37,9 +38,30 @@ def index_report(
 ) -> None:
     """Write one self-contained page on an index: its worst case, its limits and the grid.
 
-    ``links`` are drawn, ``base_index`` gives the gain, and ``clearing`` the congested lines.
-    ``settings`` are more rows for the table that says how the result was obtained.
+    Parameters
+    ----------
+    case : Case
+        The case that was studied.
+    result : IndexResult
+        From ``flexibility_index``.
+    path : str or path
+        The .html file to write.
+    links : iterable of Link, or DataFrame, optional
+        Virtual links to draw.
+    base_index : float, optional
+        The index with no links or providers, on which a gain is then shown.
+    clearing : Clearing, optional
+        The dispatch whose congested lines are drawn.
+    settings : mapping, optional
+        More rows for the table that says how the result was obtained.
 
+    Raises
+    ------
+    InputError
+        If the result is of another case, or the file cannot be written.
+
+    Examples
+    --------
     >>> import pyflexvl as fx
     >>> case = fx.load_case("paper14")
     >>> fx.plots.index_report(case, fx.flexibility_index(case), "index.html")
@@ -55,6 +77,13 @@ def index_report(
         facts["Probability that a Gaussian error lies in the set"] = f"{result.confidence:.4g}"
     if result.budget_error:
         facts["Most by which offer blocks overstate the cost"] = f"{result.budget_error:,.2f}"
+    if result.outages is not None:
+        studied = (result.outages["left_out"] == "").sum()
+        facts["Outages studied"] = f"{studied:,} of {len(result.outages):,}"
+    if result.waived is not None and len(result.waived):
+        facts["Limits waived"] = (
+            f"{len(result.waived):,}: {listing(result.waived['name'].tolist())}"
+        )
     facts |= {"Convention": result.convention, "Uncertainty set": result.uncertainty}
     facts |= {"Method": result.method, "Engine": result.engine, **(settings or {})}
     with canvas.house_style():
@@ -116,8 +145,26 @@ def sweep_report(
 ) -> None:
     """Write one self-contained page on a sweep, with the paper's figures for this grid.
 
-    ``clearing`` and ``settings`` are as for ``index_report``.
+    Parameters
+    ----------
+    case : Case
+        The case that was studied.
+    table : DataFrame
+        From ``sweep`` or ``read_sweep``, or some of its rows.
+    path : str or path
+        The .html file to write.
+    clearing : Clearing, optional
+        The dispatch whose congested lines are drawn.
+    settings : mapping, optional
+        More rows for the table that says how the result was obtained.
 
+    Raises
+    ------
+    InputError
+        If the table is no sweep of this case, or the file cannot be written.
+
+    Examples
+    --------
     >>> import pyflexvl as fx
     >>> case = fx.load_case("paper118")
     >>> fx.plots.sweep_report(case, fx.sweep(case, [(17, 74), (15, 49)]), "sweep.html")

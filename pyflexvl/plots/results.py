@@ -12,6 +12,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import CenteredNorm
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from pyflexvl.errors import InputError
@@ -20,7 +21,7 @@ from pyflexvl.grid.checks import whole
 from pyflexvl.grid.links import Link, checked_links
 from pyflexvl.io.results.index import IndexResult
 from pyflexvl.plots import canvas
-from pyflexvl.plots.canvas import BLUE, GREEN, GREY, INK
+from pyflexvl.plots.canvas import BLUE, GREEN, GREY, INK, ORANGE
 from pyflexvl.plots.maps import Map, bows
 
 HORIZON_SIZE = (canvas.WIDTH, 3.2)
@@ -50,6 +51,11 @@ def load_changes(result: IndexResult) -> pd.DataFrame:
     return table.set_axis(table.columns.astype("int64"), axis=1).sort_index(axis=1)
 
 
+def outages(limits: pd.DataFrame) -> pd.Series:
+    """The lines lost before each limit binds, such as "27+28"; empty for the intact grid."""
+    return limits["outage"].fillna("") if "outage" in limits else pd.Series("", limits.index)
+
+
 def critical_period(result: IndexResult) -> int:
     """The period of the limit to which the index is most sensitive."""
     timed = result.limiting["period"].dropna()
@@ -66,8 +72,32 @@ def worst_case(
 ) -> Axes:
     """The worst case on the grid: which loads rise and fall, and the limits that they run into.
 
-    ``links`` are drawn too. ``period`` defaults to that of the most sensitive limit.
+    Where a limit binds after an outage, the lost lines are crossed out.
 
+    Parameters
+    ----------
+    case : Case
+        The case that was studied.
+    result : IndexResult
+        From ``flexibility_index``.
+    links : iterable of Link, or DataFrame, optional
+        Virtual links to draw.
+    period : int, optional
+        By default, that of the most sensitive limit.
+    ax : Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Raises
+    ------
+    InputError
+        If the result is of another case, or of a LinearSystem.
+
+    Examples
+    --------
     >>> import pyflexvl as fx
     >>> case = fx.load_case("paper118")
     >>> ax = fx.plots.worst_case(case, fx.flexibility_index(case))
@@ -117,25 +147,47 @@ def _draw_limits(drawn: Map, result: IndexResult, period: int) -> list[int]:
     case, limits = drawn.case, result.limiting
     limits = limits[limits["period"].fillna(period) == period]
 
-    def elements(table: pd.DataFrame, chosen: pd.Series) -> pd.DataFrame:
-        numbers = limits["element"][chosen].astype("int64").unique()
+    def elements(table: pd.DataFrame, given: Iterable[int]) -> pd.DataFrame:
+        numbers = pd.unique(np.array(list(given), dtype=np.int64))
         if not np.isin(numbers, table.index).all():
             raise InputError(f"The result is not of case {case.name}. Give the case it came from.")
         return table.loc[numbers]
 
-    kind = limits["kind"]
-    full = [elements(case.lines, kind == "line"), elements(case.dc_lines, kind == "DC line")]
+    kind, number = limits["kind"], limits["element"]
+    tables = {"line": case.lines, "DC line": case.dc_lines}
+    full = [elements(table, number[kind == name]) for name, table in tables.items()]
     lines = pd.concat([table[["from_bus", "to_bus"]] for table in full])
     drawn.stress(lines, "Limiting line")
-    buses = elements(case.generators, kind.str.endswith("generator"))["bus"].unique()
+    lost = [int(line) for outage in outages(limits) if outage for line in outage.split("+")]
+    drawn.cross_out(elements(case.lines, lost), "Lost line")
+    buses = elements(case.generators, number[kind.str.endswith("generator")])["bus"].unique()
     square = {"marker": "s", "facecolor": "none", "edgecolor": INK, "linewidth": 0.8 * drawn.stroke}
     drawn.marks(buses, drawn.dot * 1.6, "Limiting generator", **square)
+    lines = pd.concat([lines, case.lines.loc[lost, lines.columns]])
     return lines.to_numpy().ravel().tolist()[:24] + buses.tolist()[: 12 * (len(buses) <= 12)]
 
 
 def worst_case_by_period(result: IndexResult, *, ax: Axes | None = None) -> Axes:
     """The worst case over the horizon, by bus and period, under the periods whose limits bind.
 
+    Parameters
+    ----------
+    result : IndexResult
+        From ``flexibility_index``.
+    ax : Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Raises
+    ------
+    InputError
+        If the result is of a LinearSystem.
+
+    Examples
+    --------
     >>> import pyflexvl as fx
     >>> ax = fx.plots.worst_case_by_period(fx.flexibility_index(fx.load_case("paper14")))
     """
@@ -169,6 +221,23 @@ def worst_case_by_period(result: IndexResult, *, ax: Axes | None = None) -> Axes
 def limiting(result: IndexResult, *, most: int = 12, ax: Axes | None = None) -> Axes:
     """The ``most`` limits to which the index is most sensitive, as bars.
 
+    Those that bind after an outage have a colour of their own.
+
+    Parameters
+    ----------
+    result : IndexResult
+        From ``flexibility_index``.
+    most : int, default 12
+        How many limits are drawn.
+    ax : Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
     >>> import pyflexvl as fx
     >>> ax = fx.plots.limiting(fx.flexibility_index(fx.load_case("paper118")))
     """
@@ -179,9 +248,15 @@ def limiting(result: IndexResult, *, most: int = 12, ax: Axes | None = None) -> 
     which = f": the first {len(limits)} of {len(result.limiting):,}"
     what = "the worst case found" if result.status == "bounded" else "the index"
     canvas.title(ax, f"What limits {what}{which * (len(limits) < len(result.limiting))}")
-    bars = ax.barh(range(len(limits)), limits["sensitivity"], color=BLUE, height=0.65)
+    after = (outages(limits) != "").to_numpy()
+    colours = np.where(after, ORANGE, BLUE).tolist()
+    bars = ax.barh(range(len(limits)), limits["sensitivity"], color=colours, height=0.65)
+    if after.any():
+        key = Patch(color=ORANGE, label="After an outage")
+        ax.legend(handles=[key], loc="lower right", bbox_to_anchor=(1, 0.97), frameon=False)
     ax.bar_label(bars, fmt="%.3g", padding=3, fontsize="small", color=GREY)
-    names = [f"{canvas.plain(row.name, 48)} ({row.side})" for row in limits.itertuples()]
+    longest = 68 if after.any() else 48
+    names = [f"{canvas.plain(row.name, longest)} ({row.side})" for row in limits.itertuples()]
     ax.set_yticks(range(len(limits)), names, **canvas.LITERAL)
     ax.set_ylim(len(limits) - 0.4, -0.6)
     ax.margins(x=0.16)

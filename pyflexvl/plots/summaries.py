@@ -31,6 +31,28 @@ def index_summary(
 ) -> list[Axes]:
     """``worst_case``, ``worst_case_by_period`` if there is a horizon, and ``limiting``.
 
+    Parameters
+    ----------
+    case : Case
+        The case that was studied.
+    result : IndexResult
+        From ``flexibility_index``.
+    links : iterable of Link, or DataFrame, optional
+        Virtual links to draw.
+    figure : Figure, optional
+        Where to draw; it is resized. By default, a new one.
+
+    Returns
+    -------
+    list of Axes
+
+    Raises
+    ------
+    InputError
+        If the result is of another case, or of a LinearSystem.
+
+    Examples
+    --------
     >>> import pyflexvl as fx
     >>> case = fx.load_case("paper14")
     >>> len(fx.plots.index_summary(case, fx.flexibility_index(case)))
@@ -55,6 +77,26 @@ def sweep_summary(
 ) -> list[Axes]:
     """``top_links`` (if temporal, ``gain_violins`` and the best ``arcs``), and ``sorted_gains``.
 
+    Parameters
+    ----------
+    case : Case
+        The case that was studied.
+    table : DataFrame
+        From ``sweep`` or ``read_sweep``, or some of its rows.
+    figure : Figure, optional
+        Where to draw; it is resized. By default, a new one.
+
+    Returns
+    -------
+    list of Axes
+
+    Raises
+    ------
+    InputError
+        If the table is no sweep, or is of another case.
+
+    Examples
+    --------
     >>> import pyflexvl as fx
     >>> case = fx.load_case("paper118")
     >>> table = fx.sweep(case, fx.spatial_pairs(case, [15, 17, 74]))

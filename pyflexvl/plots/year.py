@@ -19,6 +19,7 @@ from pyflexvl.io.results.connection import Connection
 from pyflexvl.plots import canvas
 from pyflexvl.plots.canvas import BLUE, GREY, INK, ORANGE, RED, SHADES, SKY
 from pyflexvl.plots.maps import Map
+from pyflexvl.plots.positions import parted
 from pyflexvl.plots.scores import check_columns
 
 YEAR_SIZE = (canvas.WIDTH, 2.6)
@@ -87,7 +88,7 @@ def headroom_map(case: Case, table: pd.DataFrame, *, ax: Axes | None = None) -> 
     >>> ax = fx.plots.headroom_map(case, fx.headroom(case, [3, 4]))
     """
     check_columns(table, ["bus", "flexible_mw"], "headroom()")
-    mw, drawn = table["flexible_mw"].to_numpy(), Map(case, ax)
+    mw, drawn = table["flexible_mw"].to_numpy(), Map(case, ax, parted(case))
     norm = Normalize(0, mw[np.isfinite(mw)].max(initial=0.0) or 1.0)
     others = case.buses.index.difference(table["bus"])
     drawn.marks(others, drawn.dot * 0.5, "Not studied", facecolor="white", edgecolor=GREY)
