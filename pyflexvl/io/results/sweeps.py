@@ -8,17 +8,19 @@ from os import PathLike
 import pandas as pd
 
 from pyflexvl.grid.links import ENDS
-from pyflexvl.io.results.tables import TableFormat, figure
+from pyflexvl.io.results.tables import Parser, TableFormat, figure
 
 FORMAT_VERSION = 1
 
+_SOURCE: dict[str, Parser] = dict.fromkeys(
+    ["case", "convention", "uncertainty", "engine", "fingerprint", "version"], str
+)
 _SWEEP = TableFormat(
     "a sweep",
     "sweep",
     FORMAT_VERSION,
     dict.fromkeys(ENDS, int) | dict.fromkeys(["index", "lower", "upper", "gain_percent"], figure),
-    {"base_index": figure, "share": figure, "candidates": int}
-    | dict.fromkeys(["case", "convention", "uncertainty", "engine", "fingerprint", "version"], str),
+    {"base_index": figure, "share": figure, "candidates": int, **_SOURCE},
 )
 _CAUSAL_SWEEP = replace(
     _SWEEP,
