@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -43,17 +44,31 @@ class PathSearch:
         if ends is not None:
             self._descend(Unrolled(self.base, ends))
         else:
-            box, single = BoxSearch(self.base, self.low, self.high, self.deadline), self._single()
+            box = BoxSearch(self.base, self.low, self.high, self.deadline)
             try:
                 box.explore()
                 if math.isinf(box.upper):
                     box.vertices.scan_axes()
             finally:
-                self._keep(single, box.vertices)
+                self.adopt(box.vertices)
         self._regrow()
 
-    def _single(self) -> Unrolled:
-        return Unrolled(self.base, self.ends[:1])
+    def adopt(self, vertices: VertexSearch) -> None:
+        """Keep the worst vertex of a search with foresight, as a tree of one path."""
+        self._keep(Unrolled(self.base, self.ends[:1]), vertices)
+
+    def guide(self, vertices: VertexSearch) -> None:
+        """Give such a search the worst tree as its target, with the multipliers of all paths."""
+        if self._worst is not None and self.alpha < vertices.worst.alpha:
+            unrolled, vertex, _ = self._worst
+            limits, y, count = unrolled.limits.item, vertex.multipliers, len(self.base.upper)
+            net, size = np.bincount(limits, y, count), np.bincount(limits, np.abs(y), count)
+            vertices.worst = replace(
+                vertices.worst,
+                alpha=self.alpha,
+                multipliers=np.where(net < 0, -size, size),
+                prices=self.base.prices(net.astype(float)),
+            )
 
     def learn(self, unrolled: Unrolled, weights: Vector) -> None:
         """Try the paths that the duals of a tree of rules point to."""

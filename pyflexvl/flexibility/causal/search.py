@@ -4,22 +4,34 @@ from __future__ import annotations
 
 import logging
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from pyflexvl.flexibility.arrays import Indices, Vector
+from pyflexvl.flexibility.box.pricing import NoResponse
 from pyflexvl.flexibility.box.rule_search import CLOSE
 from pyflexvl.flexibility.box.search import ZERO
+from pyflexvl.flexibility.box.vertices import VertexSearch
 from pyflexvl.flexibility.causal.path_search import PathSearch
+from pyflexvl.flexibility.causal.priced_rule import PricedRule
+from pyflexvl.flexibility.causal.rule_lp import RuleLP
 from pyflexvl.flexibility.causal.rule_tree import RuleTree
+from pyflexvl.flexibility.causal.unrolled import Unrolled
 from pyflexvl.flexibility.deadline import Deadline
 from pyflexvl.flexibility.proof.bounds import NOTHING_KNOWN, UNBOUNDED, Bounds, Search
 from pyflexvl.flexibility.sets.shape import Shape
 from pyflexvl.flexibility.system.reduction import Reduction
 
-_LARGEST_LP = 60_000
-"""Moves and residuals. An LP of this size takes minutes, and each fork may double it."""
+_QUICK_LP = 15_000
+"""Moves and residuals. Up to this size one LP finds the best rule in a few seconds."""
+
+_LARGEST_LP = 100_000
+"""An LP of this size takes minutes, and each fork may double it."""
+
+_STALLED = 0.999
+"""Column generation goes on while a few rounds leave less than this share of the gap."""
 
 _log = logging.getLogger(__name__)
 
@@ -34,6 +46,7 @@ class CausalBox(Search):
         self.rules = RuleTree(reduction, shape, deadline)
         self._width = float(np.maximum(-low, high).sum()) / reduction.unit
         self._first_paths: Indices | None = None
+        self._priced: PricedRule | None = None
         self._caveat: str | None = None
 
     def resumed(self, reduction: Reduction) -> CausalBox:
@@ -51,7 +64,8 @@ class CausalBox(Search):
     def lower(self) -> float:
         if self.rules.unbounded:
             return self.upper
-        return min(self.rules.best.alpha if self.rules.best else 0.0, self.upper)
+        found = self.rules.best, self._priced and self._priced.best
+        return min(max((rules.alpha for rules in found if rules), default=0.0), self.upper)
 
     @property
     def _closed(self) -> bool:
@@ -63,28 +77,57 @@ class CausalBox(Search):
         self.missing = paths.missing()
         while not self._closed and not len(self.missing):
             rules.include(paths.priced // 2)
-            if (lp := rules.next_lp()).size > _LARGEST_LP:
+            lp = rules.next_lp()
+            if lp.size > _QUICK_LP and len(rules.ends) == 1 and self._priced is None:
+                self._price(lp.unrolled)
+            elif lp.size > _LARGEST_LP:
                 self._caveat = "The search stopped where its tree of rules grew too large to solve."
                 return
-            found = rules.solve(lp, self.upper)
-            _log.info(
-                "%d branches, with %d limits: radius %.7g to %.7g",
-                len(rules.ends),
-                len(rules.rows),
-                self.lower,
-                self.upper,
-            )
-            if found is None or self._closed:
-                continue
-            if found.alpha < self.upper * (1 - CLOSE):
-                paths.learn(lp.unrolled, found.weights)
-            if not self._closed and not rules.has_news and not rules.fork(lp, found):
+            elif not self._step(lp):
                 return
 
+    def _step(self, lp: RuleLP) -> bool:
+        """Solve for the rules, grow paths from their duals, and fork. False if nothing is left."""
+        rules = self.rules
+        found = rules.solve(lp, self.upper)
+        _log.info(
+            "Branches %d, limits %d: radius %.7g to %.7g",
+            len(rules.ends),
+            len(rules.rows),
+            self.lower,
+            self.upper,
+        )
+        if found is None or self._closed:
+            return True
+        if found.alpha < self.upper * (1 - CLOSE):
+            self.paths.learn(lp.unrolled, found.weights)
+        return self._closed or rules.has_news or rules.fork(lp, found)
+
+    def _price(self, single: Unrolled) -> None:
+        """Find one rule by column generation, until it meets the upper bound or stalls."""
+        paths = self.paths
+        vertices = VertexSearch(self.reduction, paths.low, paths.high, paths.priced, self.deadline)
+        paths.guide(vertices)
+        priced = self._priced = PricedRule(single, vertices, paths.priced, self.deadline)
+        before = math.inf
+        with suppress(NoResponse):
+            while not self._closed and (gap := self.upper - self.lower) < before * _STALLED:
+                before = gap
+                try:
+                    priced.advance()
+                finally:
+                    paths.adopt(vertices)
+                if not self._closed:
+                    paths.learn(single, priced.weights())
+                    paths.guide(vertices)
+        self.rules.include(np.flatnonzero(priced.master.weights))
+
     def bounds(self) -> Bounds:
-        lower, upper, best = self.lower, self.upper, self.rules.best
+        lower, upper = self.lower, self.upper
         if math.isinf(lower):
             return UNBOUNDED
+        trees = filter(None, (self.rules.best, self._priced and self._priced.rules()))
+        best = max(trees, key=lambda rules: rules.alpha, default=None)
         rules = best.branches(self.shape, lower, self.z0) if best and lower > 0 else ()
         found = replace(NOTHING_KNOWN, lower=lower, rules=rules, caveat=self._caveat)
         if (paths := self.paths.certificate()) is None:
