@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -128,7 +130,7 @@ def index_over_time(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     if (open_ := (table["status"] == "bounded").to_numpy()).any():
         label = "Up to the upper bound"
         ax.vlines(x[open_], lower[open_], upper[open_], color=ORANGE, zorder=3, label=label)
-    edge = {"transform": ax.get_xaxis_transform(), "clip_on": False, "ms": 4}
+    edge: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False, "ms": 4}
     for status, height, marker in (("infeasible", 0, "x"), ("unbounded", 1, "^")):
         if len(at := x[(table["status"] == status).to_numpy()]):
             ax.plot(at, np.full(len(at), height), marker, c=RED, label=status.title(), **edge)

@@ -11,6 +11,8 @@ its parameter's share of that. So large and small parameters settle equally fast
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from pyflexvl.flexibility.arrays import Indices, Vector
@@ -155,7 +157,7 @@ class _Balls:
         self.middle, self.radius = (upper + lower) / 2, (upper - lower) / 2
 
 
-def _excess(rows: Vector, weights: Vector, radius: Vector, levels: Vector) -> Vector:
+def _excess(rows: Vector, weights: Any, radius: Vector, levels: Vector) -> Vector:
     """What a soft threshold takes off ``rows`` to bring each weighted 1-norm down to ``radius``.
 
     The thresholds ``levels`` move little between calls, so one step of Newton's method, in place,

@@ -76,7 +76,7 @@ def reach(stages: Stages, departure: Vector | None, held: Mask, deadline: Deadli
     lp.add_columns([-1.0], 0.0, 0.0 if departure is None else FAR)
     steps = sparse.eye_array(count - 1, count, k=1) - sparse.eye_array(count - 1, count)
     changes = sparse.kron(steps, sparse.eye_array(width, format="csr")[stages.ramped], "csr")
-    lp.add_rows(*(end.ravel() for end in stages.ramps), changes)
+    lp.add_rows(stages.ramps.lower.ravel(), stages.ramps.upper.ravel(), changes)
 
     new, order = held | stages.equal, []
     while True:

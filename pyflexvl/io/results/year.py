@@ -20,9 +20,15 @@ _HEADROOM = TableFormat(
     | dict.fromkeys(["firm_mw", "flexible_mw", "curtailed_mwh", "deepest_cut_mw"], float)
     | {"median_room_mw": float}
     | dict.fromkeys(["curtailed_hours", "longest_event_hours"], amount),
-    {"curtailment": float, "periods": int, "period_hours": float, "outages": int}
-    | {"short_periods": from_ranges, "waived_limits": int}
-    | _SOURCE,
+    {
+        "curtailment": float,
+        "periods": int,
+        "period_hours": float,
+        "outages": int,
+        "short_periods": from_ranges,
+        "waived_limits": int,
+        **_SOURCE,
+    },
 )
 _SCHEDULE = TableFormat(
     "a schedule",

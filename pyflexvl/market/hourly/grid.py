@@ -115,7 +115,7 @@ def _output_range(scenario: Scenario, running: bool) -> tuple[Range, pd.Index]:
     numbers, apart = case.generators.index, np.zeros(len(case.generators), dtype=bool)
     if running:
         up, down = (case.over_time(f"generators.ramp_{way}")[1:] for way in ("up", "down"))
-        apart = ((up < high[1:] - low[:-1]) | (down < high[:-1] - low[1:])).any(axis=0)
+        apart |= ((up < high[1:] - low[:-1]) | (down < high[:-1] - low[1:])).any(axis=0)
     else:
         low = np.minimum(low, 0.0)
     group = numbers.to_series().groupby([case.generators["bus"], apart]).transform("first")

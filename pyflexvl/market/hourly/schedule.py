@@ -100,8 +100,10 @@ class _SiteModel:
         wanted = market.scenario.nominal()
         system = market.builder.system(wanted, market.scenario.parameters())
         # HiGHS presolves only while it has no basis, so later rounds still start warm.
-        options = {"presolve": "on", "simplex_dual_edge_weight_strategy": _DEVEX}
-        self._lp, taken = LP(dual_feasibility_tolerance=1e-6, **options), system.E @ wanted
+        self._lp = LP(
+            presolve="on", simplex_dual_edge_weight_strategy=_DEVEX, dual_feasibility_tolerance=1e-6
+        )
+        taken = system.E @ wanted
         self._lp.add_columns(market.builder.cost(), system.x_lower, system.x_upper)
         self._lp.add_rows(system.lower - taken, system.upper - taken, system.A)
 
