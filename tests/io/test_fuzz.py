@@ -3,10 +3,10 @@
 import json
 import os
 import random
-import re
 import warnings
 
 import pytest
+from fuzz_support import damaged
 from test_egret import FUEL, LINE, WEST, series
 from test_formats import EARLY
 from test_outage_lists import CON, CONTAB
@@ -47,18 +47,6 @@ LISTS = {
     "list.m": CONTAB,
     "list.csv": "outage,line,from_bus,to_bus,circuit\na,1+2,,,\na,,1,3,1\nb,BANK,,,\n,1-3,,,\n",
 }
-WORDS = ["", "0", "-1", "1.5", "1e308", "1e999", "NaN", "Inf", "9" * 30, "null", "[]", "{}", "²"]
-WORDS += ["'", '"', "\n", ",", "(", "=", "/", "END"]
-
-
-def damaged(text, rng):
-    """``text`` with a few words replaced by odd ones, or by others of its own."""
-    parts = re.findall(r"[\w.]+|.", text, re.DOTALL)
-    words = [at for at, part in enumerate(parts) if part[0].isalnum()]
-    for _ in range(rng.randint(1, 3)):
-        at = rng.choice(words) if rng.random() < 0.8 else rng.randrange(len(parts))
-        parts[at] = rng.choice(WORDS if rng.random() < 0.7 else parts)
-    return "".join(parts).encode()
 
 
 @pytest.mark.parametrize("name", [*CASES, *LISTS])
