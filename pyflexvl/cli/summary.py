@@ -30,7 +30,9 @@ def case_summary(case: Case, whole_periods: int) -> str:
         _count(len(case.lines), "line", "lines"),
         *([_count(len(case.dc_lines), "DC line", "DC lines")] if len(case.dc_lines) else []),
         f"{_megawatts(load.min(), load.max())} of load",
-        f"{_megawatts(capacity.min(), capacity.max())} of capacity",
+        "unlimited capacity"
+        if math.isinf(capacity.min())
+        else f"{_megawatts(capacity.min(), capacity.max())} of capacity",
         *([_count(len(case.storage), "store", "stores")] if len(case.storage) else []),
         horizon,
     ]

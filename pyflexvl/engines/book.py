@@ -26,7 +26,7 @@ Progress = Callable[[int, int], None]
 
 def rounded(values: Any, digits: int) -> Any:
     """``values`` to so many significant digits, which hides the solver's last ones."""
-    size = np.abs(np.where(np.isfinite(values) & (values != 0), values, 1.0))
+    size = np.abs(np.where(np.isfinite(values) & (values != 0), values, 1.0)).clip(min=1e-100)
     scale = 10.0 ** (digits - 1 - np.floor(np.log10(size)))
     return np.round(values * scale) / scale
 
@@ -48,7 +48,8 @@ class Book:
         self._saved = saved
 
     def _parsed(self, position: int, lower: str, upper: str, certified: bool = False) -> Row:
-        if not (0 <= position < len(self.finished) and float(lower) <= float(upper)):
+        # Rounding may leave a radius of 0 just below it.
+        if position not in range(len(self.finished)) or not -1e-6 <= float(lower) <= float(upper):
             raise ValueError(position)
         return Row(int(position), float(lower), float(upper), certified is True)
 

@@ -87,6 +87,13 @@ def read_bytes(path: FilePath) -> bytes:
     return data
 
 
+def within(folder: Path, name: str) -> Path:
+    """The entry of a folder with this name, in any letter case as on Windows. It may not exist."""
+    if folder.is_dir() and not (folder / name).exists():
+        name = next((p.name for p in folder.iterdir() if p.name.lower() == name.lower()), name)
+    return folder / name
+
+
 def check_archive(data: bytes) -> None:
     """Refuse a zip archive that would unpack past the size limit."""
     try:

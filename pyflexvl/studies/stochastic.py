@@ -151,6 +151,8 @@ def stochastic_index(
     ------
     InputError
         If an argument cannot be used.
+    InfeasibleError
+        With outages, if the points lie round a nominal load that is not secure.
 
     Examples
     --------
@@ -174,6 +176,8 @@ def stochastic_index(
     else:
         subject = subject_of(case, model)
         batches = _given(samples, errors, *uncertain_quantities(subject))
+    if drawn or errors is not None:
+        _require_security(subject, solver)
     feasible = np.concatenate([solver.feasible(subject, points) for points in batches])
     good, bad, tail = int(feasible.sum()), int((~feasible).sum()), (1 - confidence) / 2
     grid = subject if isinstance(subject, Scenario) else None
@@ -190,6 +194,14 @@ def stochastic_index(
         convention=grid.convention if grid else None,
         seconds=time.perf_counter() - started,
     )
+
+
+def _require_security(subject: Scenario | LinearSystem, solver: Engine) -> None:
+    """With outages, a nominal load that is not secure raises the error that says what to do."""
+    if isinstance(subject, Scenario) and subject.security is not None:
+        nominal, _ = uncertain_quantities(subject)
+        if not solver.feasible(subject, nominal[None])[0]:
+            solver.clear(subject)
 
 
 def _seed(seed: Any) -> int:

@@ -104,3 +104,14 @@ def test_a_command_may_settle_outages_itself(run):
 )
 def test_refusals(run, flags, message):
     assert message in run(f"index {flags}", code=2)[1][-1]
+
+
+@pytest.mark.parametrize(
+    "command",
+    ["clear", "index", "index --set l2", "bottlenecks", "probability", "site --spatial -k 1"],
+)
+def test_every_study_says_how_to_make_a_case_secure(run, command):
+    """Bus 2's own 50 MW leave 50 MW for the one line of 60 MW that remains."""
+    _, said = run(f"{command} --n-1 --emergency 0.5", code=3)
+    assert "by 20 MW" in said[-1]
+    assert "--emergency 0.83" in said[-1]

@@ -395,11 +395,20 @@ REFUSALS = [
     ("Nr,2,3,4\n1,30,10,8\n", {}, "--time-column one of 'Nr'"),
     (f"Date,{HOURS}\n" + day("2023-07-01", [*range(23), ""]), {}, "column '24' has no value"),
     ("load\n48\n#DIV/0!\n92\n", {}, "Row 3, column 'load' holds '#DIV/0!'"),
+    *(
+        (f"load\n48\n{error}\n92\n", {}, f"Row 3 holds '{error}'")
+        for error in ("#####", "#ДЕЛ/0!", "#¡VALOR!", "#N/B", "#GETTING_DATA", "#div/0!")
+    ),
     ("time,mw\n2023-05-26 01:00,1\n2023-05-26 02:00,\n", {}, "Row 3, column 'mw' is empty"),
     ("t,i,p\n0,7,1\n0,8,2\n", {"by": "total"}, "stands twice.*--key-column the one of 't', 'i'"),
     (LONG + "2,1,5\n2,two,5\n", {"by": "total", "fill_gaps": True}, "only 1 of 3 periods"),
     (LONG, {"by": "county"}, "county"),
 ]
+
+
+def test_comments_in_a_single_column(tmp_path):
+    (tmp_path / "a.csv").write_text("#####\nall\n2\n# NOTE\n#note\n#\n#7\n3\n")
+    assert fx.read_profile(tmp_path / "a.csv")["all"].tolist() == [2, 3]
 
 
 @pytest.mark.parametrize(("content", "layout", "message"), REFUSALS, ids=[r[2] for r in REFUSALS])

@@ -153,6 +153,13 @@ def test_huge_limits_are_none_and_a_rounded_reactance_is_a_tie(saved):
     assert case.lines.loc[4, ["x", "limit_mw"]].tolist() == [0, math.inf]
 
 
+def test_curved_costs_beside_huge_limits(saved):
+    tables = triangle()
+    tables["ext_grid"] = [{"bus": 0, "min_p_mw": -1e9, "max_p_mw": 1e9}]
+    tables["poly_cost"] = [cost | {"cp2_eur_per_mw2": 0.01} for cost in tables["poly_cost"]]
+    assert fx.clear(with_warnings(saved(tables))[0]).cost == close(3216.737)
+
+
 def test_what_bears_on_costs_alone_is_told_apart(saved):
     idle = {"et": "load", "element": 0, "cp1_eur_per_mw": 5}
     path = saved(triangle(poly_cost=[idle], vsc=[{"bus": 1}]))

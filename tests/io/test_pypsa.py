@@ -20,8 +20,8 @@ def test_cost_equals_its_own():
     It has time series of load, capacity and price, ramp limits, a standard line type,
     transformers, a lossy link and a DC grid.
     """
-    with pytest.warns(fx.DataWarning, match="'2024-01-01 04:00:00' is period 4"):
-        case = fx.load_case(DATA / "pypsa_day")
+    case = fx.load_case(DATA / "pypsa_day")
+    assert str(case.times[4]) == "2024-01-01 04:00:00"
     assert fx.clear(case).cost == close(28759.16932)
     assert case.buses["name"].to_dict().items() >= {(1, "a"), (2, "2"), (3, "b")}
     assert case.generators.loc[2, ["ramp_up", "ramp_down"]].tolist() == close([12, 18])
@@ -46,7 +46,8 @@ def folder(tmp_path):
 
 
 def test_series_follow_their_labels(folder):
-    case = quietly(folder(stores="name,bus\n"))
+    with pytest.warns(fx.DataWarning, match="'noon' is period 1"):
+        case = fx.load_case(folder(stores="name,bus\n"))
     assert case.loads[2].tolist() == [70, 80]
     assert fx.flexibility_index(case).index == close((100 - 80) / 40)
     # From 70 - 35α to 80 + 40α within 28 MW.
@@ -85,6 +86,7 @@ def test_left_out(folder):
         ({"loads-p_set": "name,d\nnoon,80"}, "loads-p_set.csv: .*lacks 'morning'"),
         ({"loads-p_set": "name,d\nnoon,80\nmorning,"}, "Row 3, column 'd' is empty"),
         ({"loads-p_set": "name,e\nnoon,80\nmorning,1"}, "'e' .* not in loads.csv"),
+        ({"buses": "name,v_nom\nNA,\nb,100"}, "'l' starts at a bus whose v_nom is blank"),
         ({"loads": "name,bus\nd,c"}, "loads.csv: 'd' has bus 'c'"),
         ({"generators": "name,bus,p_nom\ng,b,big"}, "'g' has p_nom 'big'"),
         ({"generators": "name,bus,p_nom\ng,b,"}, "'g' has no value for p_nom"),
@@ -105,7 +107,7 @@ def test_faults(folder, changes, message):
 
 def test_folder_saved_again_by_a_spreadsheet(tmp_path):
     shutil.copytree(DATA / "pypsa_day", tmp_path / "net")
-    for name in ("generators", "loads-p_set"):
+    for name in ("buses", "generators", "loads-p_set"):
         file = tmp_path / "net" / f"{name}.csv"
         file.write_text(file.read_text().replace(",", ";").replace(".", ","), "utf-16")
         file.rename(file.with_suffix(".CSV"))

@@ -127,6 +127,15 @@ def test_faults_in_a_folder(tmp_path, changes, message):
         fx.load_case(folder(tmp_path, changes))
 
 
+def test_file_names_in_capitals(tmp_path):
+    with pytest.warns(fx.DataWarning, match="storage units"):
+        expected = fx.load_case(folder(tmp_path)).fingerprint()
+    for file in list(tmp_path.glob("*/*.csv")):
+        file.rename(file.with_name(file.name.upper()))
+    with pytest.warns(fx.DataWarning, match="storage units"):
+        assert fx.load_case(tmp_path).fingerprint() == expected
+
+
 def test_rts_without_the_extra(monkeypatch):
     monkeypatch.setattr(library, "find_spec", lambda name: None)
     with pytest.raises(fx.InputError, match=r'pip install "\.\[rts\]"'):

@@ -91,3 +91,20 @@ def test_damaged_files(kind, tmp_path):
         path.write_bytes(damaged(text, rng))
         outcomes.append(opens(kind, path))
     assert not all(outcomes)
+
+
+@pytest.mark.parametrize(
+    ("kind", "old", "new"),
+    [
+        ("connection", '": "with"', '": "other"'),
+        ("sweep's checkpoint", '[0, "', '[0.5, "'),
+        ("sweep's checkpoint", '[0, "', '[0, "-'),
+        ("headroom", ",2,0,", ",0 to 99999999999,0,"),
+    ],
+)
+def test_damage_that_looks_sound(kind, old, new, tmp_path):
+    path = tmp_path / "stored"
+    text = written(kind, path)
+    assert old in text
+    path.write_text(text.replace(old, new))
+    assert not opens(kind, path)

@@ -14,6 +14,7 @@ import pytest
 from support import close, library_case, reference
 
 import pyflexvl as fx
+from pyflexvl.cli import main
 
 SMALL = "pglib_opf_case30_ieee__api"
 
@@ -120,6 +121,29 @@ def test_a_foreign_checkpoint_is_left_alone(tmp_path, text, message):
     with pytest.raises(fx.InputError, match=message):
         fx.sweep(library_case(SMALL), [(2, 4)], checkpoint=path)
     assert path.read_text() == text
+
+
+def test_a_second_sweep_is_kept_out_of_a_running_one(tmp_path, capsys):
+    case, out = library_case(SMALL), tmp_path / "links.csv"
+    pairs, saved, codes = fx.spatial_pairs(case, [2, 4, 7]), tmp_path / "links.csv.checkpoint", []
+
+    def start_another(done, total):
+        codes.append(main(["sweep", SMALL, "--spatial", "--share", "0.2", "--out", str(out)]))
+
+    table = fx.sweep(case, pairs, jobs=1, checkpoint=saved, progress=start_another)
+    assert set(codes) == {2}
+    assert capsys.readouterr().err.count("Another run is using") == len(codes)
+    assert len(saved.read_text().splitlines()) == 1 + len(pairs)
+    assert_same(fx.sweep(case, pairs, jobs=1, checkpoint=saved), table)
+    assert [path.name for path in tmp_path.iterdir()] == [saved.name]
+
+
+def test_an_empty_checkpoint_and_a_lock_left_behind_are_a_fresh_start(tmp_path):
+    case, saved = library_case(SMALL), tmp_path / "saved"
+    saved.touch()
+    (tmp_path / "saved.lock").touch()
+    assert_same(fx.sweep(case, [(2, 4)], checkpoint=saved), fx.sweep(case, [(2, 4)]))
+    assert len(saved.read_text().splitlines()) == 2
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")

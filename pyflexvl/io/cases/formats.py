@@ -22,7 +22,7 @@ from pyflexvl.io.cases.psse.raw import case_from_raw
 from pyflexvl.io.cases.psse.rawx import case_from_rawx, is_rawx
 from pyflexvl.io.cases.pypsa.network import case_from_pypsa
 from pyflexvl.io.cases.rts.network import case_from_rts, source_folder
-from pyflexvl.io.files import Notes, check_archive, check_bytes, decode, read_bytes
+from pyflexvl.io.files import Notes, check_archive, check_bytes, decode, read_bytes, within
 from pyflexvl.io.matlab.binary import read_mat
 from pyflexvl.io.matlab.script import read_script
 
@@ -97,7 +97,7 @@ def read_case(path: Path, notes: Notes) -> Case:
 
 
 def _from_folder(path: Path, notes: Notes) -> Case:
-    if (path / "buses.csv").exists():
+    if within(path, "buses.csv").exists():
         return _from_pypsa(path, notes)
     if source := source_folder(path):
         return case_from_rts(source, notes, name=path.resolve().name)

@@ -65,6 +65,8 @@ class Connection:
     version: str = field(default=__version__, repr=False)
 
     def __post_init__(self) -> None:
+        if self.summary.index.tolist() != ["with", "without"]:
+            raise ValueError("the summary lacks its rows 'with' and 'without'")
         if self.schedule is not None:
             if "time" in self.schedule and isinstance(self.schedule["time"].iloc[0], str):
                 self.schedule["time"] = times(self.schedule["time"])
@@ -102,6 +104,7 @@ class Connection:
         data = encode_fields(replace(self, schedule=None))
         if table is not None:
             data["schedule"] = encode_table(table.astype({"time": str} if "time" in table else {}))
+        rows = {row: {k: plain(v) for k, v in cells.items()} for row, cells in rows.items()}
         return header(self.FORMAT) | rows["with"] | {"without_flexibility": rows["without"]} | data
 
     def to_json(self, path: str | PathLike[str] | None = None, *, schedule: bool = True) -> str:

@@ -84,6 +84,10 @@ def _decoded(field: Field[Any], value: Any) -> Any:
         return decode_proof(value)
     if "pd.DataFrame" in kinds:
         return decode_table(value)
-    if not isinstance(value, _SCALARS.get(kinds[0], object)):
+    if kinds[0] == "list[int]":
+        fits = isinstance(value, list) and all(isinstance(entry, int) for entry in value)
+    else:
+        fits = isinstance(value, _SCALARS.get(kinds[0], object))
+    if not fits or (kinds[0] == "float" and not math.isfinite(value)):
         raise TypeError(f"{field.name} is {value!r:.40}")
     return float(value) if kinds[0] == "float" else value

@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from pyflexvl.errors import InputError, listing
+from pyflexvl.grid.limits import MAX_PERIODS
 from pyflexvl.io.results.stored import check_format_version
 from pyflexvl.io.text import cell, uncell, write_whole
 
@@ -76,7 +77,7 @@ class TableFormat:
             raise
         except OSError as error:
             raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-        except (ValueError, KeyError, IndexError) as error:
+        except (ValueError, LookupError, OverflowError) as error:
             raise InputError(
                 f"{path} is not {self.noun} as pyflexvl wrote it ({type(error).__name__}: "
                 f"{error}). Give the file from before it was edited."
@@ -105,4 +106,7 @@ def ranges(numbers: list[int]) -> str:
 def from_ranges(text: str) -> list[int]:
     """The numbers that ``ranges`` was given."""
     ends = (part.split(" to ") for part in text.split(",") if part)
-    return [k for end in ends for k in range(int(end[0]), int(end[-1]) + 1)]
+    spans = [range(int(end[0]), int(end[-1]) + 1) for end in ends]
+    if not all(spans) or sum(span.stop - span.start for span in spans) > MAX_PERIODS:
+        raise ValueError("its ranges of periods run backwards or are too long")
+    return [k for span in spans for k in span]

@@ -12,7 +12,7 @@ import pandas as pd
 
 from pyflexvl.errors import InputError
 from pyflexvl.grid.limits import MAX_FILE_BYTES
-from pyflexvl.io.files import FilePath, decode, read_bytes
+from pyflexvl.io.files import FilePath, decode, quoted, read_bytes
 from pyflexvl.io.sheets import header
 from pyflexvl.io.sheets.bulk import read_in_bulk
 from pyflexvl.io.sheets.sheet import Cell, Layout, Row, Sheet, text
@@ -63,8 +63,22 @@ def _from_text(content: str, layout: Layout) -> Sheet:
         if found := _find_table(cleaned, delimiters, layout, any_words):
             sheet = _read_table(cleaned, *found, layout)
             comments = re.findall(unwanted, content) if "#" in content else []
+            if comments and len(sheet.header) == 1:
+                _refuse_error_values(content, unwanted, below=found[1][found[2]][0])
             return replace(sheet, title=" ".join([sheet.title, *comments]))
     raise header.no_header(layout, content.strip().partition("\n")[0])
+
+
+def _refuse_error_values(content: str, comment: str, below: int) -> None:
+    """In a single column, an error value that passed for a comment would drop a period."""
+    for number, line in enumerate(_lines(content), 1):
+        cell = line.rstrip()
+        word = re.fullmatch(r"#[^\s\d.+-]\S*", cell) and re.match(comment, line)
+        if number > below and word and (cell == cell.upper() or cell[-1] in "!?"):
+            raise InputError(
+                f"Row {number} holds {quoted(cell)}, as a spreadsheet writes for a value that it "
+                "lacks. Give the value, or start a comment with '# '."
+            )
 
 
 def _find_table(

@@ -118,8 +118,9 @@ def _horizon(reader: Reader) -> dict[str, Any]:
         return {}
     given = [snapshots.text(column) for column in ("snapshot", "timestep")]
     labels = next(filter(any, given), snapshots.names)
-    last = reader.periods - 1
-    if last and (labels[0], labels[-1]) != ("0", str(last)):
+    last, times = reader.periods - 1, _times(labels)
+    # Dates stay with the case, while other labels are lost.
+    if last and times is None and (labels[0], labels[-1]) != ("0", str(last)):
         reader.notes.remarks.append(
             f"Periods are numbered from 0: {quoted(labels[0])} is period 0 and "
             f"{quoted(labels[-1])} is period {last}."
@@ -132,7 +133,7 @@ def _horizon(reader: Reader) -> dict[str, Any]:
     if reader.invests:
         years = pd.to_numeric(periods.names)
         weights = weights * periods.number("objective", 1)[years == reader.investment_period].prod()
-    return {"weights": weights, "hours": hours, "times": _times(labels)}
+    return {"weights": weights, "hours": hours, "times": times}
 
 
 def _times(labels: list[str]) -> pd.DatetimeIndex | None:

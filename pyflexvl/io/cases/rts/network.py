@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, reduce
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -15,7 +15,7 @@ from pyflexvl.errors import InputError, listing
 from pyflexvl.grid.case import Case
 from pyflexvl.io.cases.draft import assemble, leave_out, leave_out_cost
 from pyflexvl.io.cases.rts.tables import Table, read_series
-from pyflexvl.io.files import Notes, quoted
+from pyflexvl.io.files import Notes, quoted, within
 
 _SIMULATION = "DAY_AHEAD"
 _WITH_A_STORE = ("CSP", "STORAGE")
@@ -26,19 +26,21 @@ _START_COSTS = ("Start Heat Cold MBTU", "Non Fuel Start Cost $", "Non Fuel Shutd
 def source_folder(path: Path) -> Path | None:
     """The folder that holds bus.csv: ``path`` itself, or where RTS-GMLC keeps it below."""
     places = (path, path / "SourceData", path / "RTS_Data" / "SourceData")
-    return next((place for place in places if (place / "bus.csv").is_file()), None)
+    return next((place for place in places if within(place, "bus.csv").is_file()), None)
 
 
 def case_from_rts(folder: Path, notes: Notes, **fields: Any) -> Case:
     """The case in a SourceData folder. Units run from 0, since over a year they are not all on."""
-    buses = _buses(Table(folder / "bus.csv"))
+    buses = _buses(Table(within(folder, "bus.csv")))
     seconds = _period_seconds(folder)
-    units = _generators(Table(folder / "gen.csv"), seconds, notes)
-    dc_file = folder / "dc_branch.csv"
+    units = _generators(Table(within(folder, "gen.csv")), seconds, notes)
+    dc_file = within(folder, "dc_branch.csv")
     dc_lines = _dc_lines(Table(dc_file)) if dc_file.is_file() else []
-    if (folder / "timeseries_pointers.csv").is_file():
+    if within(folder, "timeseries_pointers.csv").is_file():
         fields |= _series(folder, buses, units, seconds, notes)
-    return assemble(buses, units, _lines(Table(folder / "branch.csv")), dc_lines, notes, **fields)
+    return assemble(
+        buses, units, _lines(Table(within(folder, "branch.csv"))), dc_lines, notes, **fields
+    )
 
 
 def _buses(table: Table) -> pd.DataFrame:
@@ -142,7 +144,7 @@ def _lower_hull(points: Sequence[tuple[float, float]]) -> list[tuple[float, floa
 
 
 def _period_seconds(folder: Path) -> float:
-    file = folder / "simulation_objects.csv"
+    file = within(folder, "simulation_objects.csv")
     if file.is_file():
         table = Table(file)
         table.keep([name == "Period_Resolution" for name in table.texts("Simulation_Parameters")])
@@ -157,7 +159,7 @@ def _series(
     folder: Path, buses: pd.DataFrame, units: pd.DataFrame, seconds: float, notes: Notes
 ) -> dict[str, Any]:
     """The loads, capacity and times. Series are in MW, so the Scaling Factor does not apply."""
-    table = Table(folder / "timeseries_pointers.csv")
+    table = Table(within(folder, "timeseries_pointers.csv"))
     table.keep([simulation == _SIMULATION for simulation in table.texts("Simulation")])
     read = cache(lambda pointer: read_series(_pointed_at(folder, pointer), seconds))
     numbers = {name: number for number, name in enumerate(units["name"], 1)}
@@ -223,9 +225,4 @@ def _shares(buses: pd.DataFrame, kind: str, region: str) -> pd.Series:
 
 def _pointed_at(folder: Path, pointer: str) -> Path:
     """A data file, whatever its letter case: NREL's pointers spell the folder Hydro as HYDRO."""
-    path = folder
-    for part in PureWindowsPath(pointer).parts:
-        if path.is_dir() and not (path / part).exists():
-            part = next((p.name for p in path.iterdir() if p.name.lower() == part.lower()), part)
-        path /= part
-    return path
+    return reduce(within, PureWindowsPath(pointer).parts, folder)
