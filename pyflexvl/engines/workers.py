@@ -15,6 +15,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pyflexvl.errors import InputError, SolverError
@@ -25,6 +26,7 @@ Result = TypeVar("Result")
 _BATCH_SECONDS = 0.5  # Long beside the cost of a message, and short enough to lose at a kill.
 _LARGEST_BATCH = 100  # The first tasks may be far quicker than the rest.
 _WORTH_PROCESSES = 5.0  # Seconds of work left. A process takes one or two to start.
+_LARGEST_MESSAGE = 5_000_000  # Bytes. A larger solver is written once, not sent with each batch.
 _local = threading.local()
 
 
@@ -32,7 +34,7 @@ _local = threading.local()
 class _Parcel:
     """A solver on its way to the workers. Each unpacks it once, and keeps what it then learns."""
 
-    pickled: bytes
+    pickled: Any  # Bytes in an array, which joblib can share as a file.
     key: str = field(default_factory=lambda: uuid.uuid4().hex)
 
 
@@ -78,7 +80,7 @@ class Workers(ExitStack):
             size = min(max(int(_BATCH_SECONDS * self._timed / self._seconds), 1), _LARGEST_BATCH)
             batches = (tasks[start : start + size] for start in range(done, len(tasks), size))
             spread = self._on_cores if self._client is None else self._on_dask
-            yield from spread(_Parcel(pickle.dumps(solve)), batches)
+            yield from spread(_Parcel(np.frombuffer(pickle.dumps(solve, 5), np.uint8)), batches)
 
     def _worth_spreading(self, left: int) -> bool:
         if self._client is None and self.jobs is None:
@@ -94,7 +96,7 @@ class Workers(ExitStack):
             backend="loky",
             return_as="generator_unordered",
             batch_size=1,
-            max_nbytes=None,
+            max_nbytes=_LARGEST_MESSAGE,
             initializer=_follow,
             initargs=(os.getpid(),),
         )
