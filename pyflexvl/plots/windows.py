@@ -16,6 +16,7 @@ from pyflexvl.plots.scores import check_columns, counted
 _COLUMNS = ["first_period", "last_period", "lower", "upper", "status"]
 _WEEKDAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
 _TIGHTEST = 5
+_FEW_WEEKS = 10  # Up to here, a date axis would mark single days, which run down and not across.
 
 
 def _heading(table: pd.DataFrame, text: str) -> str:
@@ -78,6 +79,9 @@ def calendar(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     cells[day, week] = np.minimum(lower, norm.vmax or 1.0)
     first = 0.0 if monday is None else canvas.date_axis(ax, monday)
     across = first + 7 * np.arange(cells.shape[1] + 1)
+    if monday is not None and cells.shape[1] <= _FEW_WEEKS:
+        mondays = pd.date_range(monday, periods=cells.shape[1], freq="7D")
+        ax.set_xticks(across[:-1] + 3.5, mondays.strftime("Week of\n%d %b"))
     gaps = 0.6 * (cells.shape[1] <= 110)
     mesh = ax.pcolormesh(across, np.arange(8), cells, cmap="YlGnBu", norm=norm, ec="w", lw=gaps)
     endless = ", or unbounded" * bool(np.isinf(lower).any())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -54,9 +55,9 @@ def _of_bus(table: pd.DataFrame, bus: int) -> tuple[Vector, pd.Series]:
     return room[bus].to_numpy(), table.set_index("bus").loc[bus]
 
 
-def _heading(table: pd.DataFrame, text: str) -> str:
-    outages = table.attrs.get("outages")
-    case = canvas.heading(table.attrs.get("case"), table.attrs.get("convention"))
+def _heading(about: Mapping[Any, Any], text: str) -> str:
+    outages = about.get("outages")
+    case = canvas.heading(about.get("case"), about.get("convention"))
     return f"{case}{f', {outages:,} outages' if outages else ''}\n{text}".strip()
 
 
@@ -96,7 +97,9 @@ def headroom_map(case: Case, table: pd.DataFrame, *, ax: Axes | None = None) -> 
     drawn.marks(table["bus"], size, c=np.minimum(mw, norm.vmax or 1), cmap=SHADES, norm=norm)
     endless = ", or unlimited at the top" * bool(np.isinf(mw).any())
     canvas.colour_bar(drawn.ax, ScalarMappable(norm, SHADES), f"Flexible headroom (MW){endless}")
-    text = _heading(table, f"New load that fits {at_curtailment(table)}, each bus taken alone")
+    text = _heading(
+        table.attrs, f"New load that fits {at_curtailment(table)}, each bus taken alone"
+    )
     return drawn.finish(text, table["bus"].head(20 if len(others) else 5), everyone=True)
 
 
@@ -124,7 +127,7 @@ def headroom_bars(table: pd.DataFrame, *, most: int = 25, ax: Axes | None = None
     check_columns(table, ["bus", "firm_mw", "flexible_mw"], "headroom()")
     rows, ax = table.head(whole(most, "most", minimum=1)), canvas.axes(ax, YEAR_SIZE)
     which = f"The best {len(rows)} of {len(table):,} buses" if len(rows) < len(table) else "By bus"
-    canvas.title(ax, _heading(table, which))
+    canvas.title(ax, _heading(table.attrs, which))
     mw = rows[["firm_mw", "flexible_mw"]].to_numpy()
     firm, flexible = np.where(np.isfinite(mw), mw, 0.0).T
     places = np.arange(len(rows))
@@ -165,7 +168,7 @@ def room_duration(table: pd.DataFrame, bus: int, *, ax: Axes | None = None) -> A
         If the table lacks the bus, or was read from a file and so has no hours.
     """
     (room, row), ax = _of_bus(table, bus), canvas.axes(ax, YEAR_SIZE)
-    canvas.title(ax, _heading(table, f"Room at bus {bus}, tightest hour first"))
+    canvas.title(ax, _heading(table.attrs, f"Room at bus {bus}, tightest hour first"))
     if np.isinf(row["flexible_mw"]):
         return canvas.notice(ax, "Nothing limits this bus.")
     edges = np.arange(len(room) + 1) * table.attrs.get("period_hours", 1.0)
@@ -238,7 +241,9 @@ def room_by_hour(case: Case, table: pd.DataFrame, bus: int, *, ax: Axes | None =
     """
     (room, row), ax = _of_bus(table, bus), canvas.axes(ax, YEAR_SIZE)
     flexible = row["flexible_mw"]
-    canvas.title(ax, _heading(table, f"Room at bus {bus}; red is below {flexible:,.1f} MW"))
+    canvas.title(
+        ax, _heading(table.attrs, f"Room at bus {bus}; orange is below {flexible:,.1f} MW")
+    )
     if np.isinf(flexible):
         return canvas.notice(ax, "Nothing limits this bus.")
     low, high = min(room.min(), 0.9 * flexible), max(room[np.isfinite(room)].max(), 1.1 * flexible)
@@ -281,7 +286,7 @@ def curtailment_by_hour(result: Connection, *, ax: Axes | None = None) -> Axes:
         If the result was stored without its schedule.
     """
     (totals, start), ax = _totals(result), canvas.axes(ax, YEAR_SIZE)
-    canvas.title(ax, f"{canvas.heading(result.case, result.convention)}\n{result}")
+    canvas.title(ax, _heading(vars(result), str(result)))
     cut = totals["curtailed_mw"].to_numpy()
     colours = LinearSegmentedColormap.from_list("", ["#f9cfa8", RED, TIGHT_TO_ROOMY[0]])
     norm = Normalize(1e-4, max(cut.max(), 1e-3))

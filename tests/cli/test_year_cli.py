@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from plot_support import saved
+from support import two_buses
 from year_support import line_with_room
 
 import pyflexvl as fx
@@ -35,6 +36,16 @@ def test_headroom(printed):
     assert pd.read_csv("b.csv")["bus"].tolist() == [1, 2]
     assert {path.name for path in Path().iterdir()} == {"case.json", "b.csv", "b.svg", "b.html"}
     assert "bus 2: 30.0 MW firm" in printed("headroom --buses 2 --periods 0-1").out
+
+
+def test_a_year_from_tables(printed):
+    # Bus 2 has the less of the line's 100 MW and the unit's output, less its own load.
+    Path("loads.csv").write_text("period,2\n0,70\n1,10\n2,40\n")
+    Path("wind.csv").write_text("period,1\n0,500\n1,25\n2,90\n")
+    saved(two_buses(pmax=500), Path("case.json"))
+    printed("headroom --loads loads.csv --capacity wind.csv --buses 2 --out b.csv")
+    row = fx.read_headroom("b.csv").iloc[0]
+    assert row[["firm_mw", "median_room_mw", "limited_by"]].tolist() == [15, 30, "supply"]
 
 
 def test_connect(printed):

@@ -9,6 +9,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from pyflexvl.errors import InfeasibleError
@@ -82,8 +83,9 @@ class _SiteModel:
 
     def __init__(self, sites: Sites, short: Mask) -> None:
         self.sites, sizes = sites, np.array(sites.sizes)
-        case = Case({"bus": sites.buses, "load_mw": sizes}, None).with_profile(np.ones(len(short)))
-        self._market = market = MarketCore(Scenario(case.replace(hours=sites.hours), "matpower"))
+        loads = pd.DataFrame(np.tile(sizes, (len(short), 1)), columns=sites.buses)
+        case = Case({"bus": sites.buses}, None, loads=loads, hours=sites.hours)
+        self._market = market = MarketCore(Scenario(case, "matpower"))
 
         self.draw = self._supply("draw", np.where(short, 0.0, np.inf)[:, None], 0.0, 1.0)
         curtailed = self._supply("curtailment", sizes, _LOSS, 1.0)
