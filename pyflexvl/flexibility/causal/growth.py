@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pyflexvl.flexibility.arrays import Indices, Mask, Vector, dense
+from pyflexvl.flexibility.arrays import Indices, Mask, Vector
 from pyflexvl.flexibility.box.subbox import alike
 from pyflexvl.flexibility.causal.unrolled import Unrolled
 from pyflexvl.flexibility.deadline import Deadline
@@ -48,7 +48,9 @@ class Growth:
         self._y, self._equal = weights[sides] / largest, np.isin(sides // 2, equal)
         self._path, item = unrolled.limits.path[sides // 2], unrolled.limits.item[sides // 2]
         self._stage = unrolled.limit_stages[item]
-        self._W = sparse.csc_array(unrolled.base.W(item, deadline) * signs(sides)[:, None])
+        W = sparse.csc_array(unrolled.base.W(item, deadline) * signs(sides)[:, None])
+        first, self._kind = alike(W)
+        self._exposures = W[:, first]
         C = sparse.csc_array(limits.C(sides // 2, deadline) * signs(sides)[:, None])
         used = np.flatnonzero(np.diff(C.indptr))
         self._control_stages = unrolled.control_stages[unrolled.controls.item[used]]
@@ -88,12 +90,12 @@ class Growth:
 
     def _groups(self, chosen: Mask) -> Iterator[tuple[Indices, Vector]]:
         """The chosen parameters, in groups that move the sides alike."""
-        parameters = np.flatnonzero(chosen)
-        W = self._W[:, parameters]
-        first, kind = alike(W)
-        for k, exposure in enumerate(dense(W[:, first]).T):
+        for kind in np.unique(self._kind[chosen]):
+            entries = slice(*self._exposures.indptr[kind : kind + 2])
+            exposure = np.zeros(len(self._y))
+            exposure[self._exposures.indices[entries]] = self._exposures.data[entries]
             if exposure.any():
-                yield parameters[kind == k], exposure
+                yield np.flatnonzero(chosen & (self._kind == kind)), exposure
 
     def _stepped(
         self, shoot: _Shoot, members: Indices, exposure: Vector, may_part: bool
