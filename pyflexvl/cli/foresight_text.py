@@ -26,19 +26,18 @@ def say_with_foresight(result: IndexResult) -> None:
 
 def say_paths(paths: pd.DataFrame) -> None:
     """Where each path parts from the earlier ones, and its total change from there on."""
-    values = paths.drop(columns=["stage", "nominal"])
-    totals = values.sub(paths["nominal"], axis=0).groupby(paths["stage"]).sum()
-    rows = []
-    for number, name in enumerate(values.columns[:_SHOWN]):
-        differ = values.iloc[:, :number].ne(values[name], axis=0).groupby(paths["stage"]).any()
-        partings = differ.idxmax()
-        start = partings.max() if number else totals.index[0]
-        parts = f"from {partings.idxmax()} in period {start}" if number else ""
-        moves = [f"{mw:+,.1f} in {t}" for t, mw in totals[name].loc[start:].items() if mw]
+    from pyflexvl.io.results.paths import outlines
+
+    every, rows = outlines(paths), []
+    for path in every[:_SHOWN]:
+        parts = f"from {path.parent} in period {path.parts}" if path.parent else ""
+        changes = path.change.loc[path.parts or 0 :].round(1)
+        moves = [f"{mw:+,.1f} in {period}" for period, mw in changes.items() if mw]
         more = len(moves) - _SHOWN_PERIODS
         course = ", ".join(moves[:_SHOWN_PERIODS]) + f", and {more} more" * (more > 0)
-        rows.append((name, parts, course or "none"))
-    say(f"\nBeyond this, no early decision can serve all {values.shape[1]} of these load paths:")
-    say_table(["", "parts", "change in MW, by period"], rows, left=3)
-    if values.shape[1] > _SHOWN:
-        say(f"  and {values.shape[1] - _SHOWN} more, which --json lists")
+        rows.append((path.name, parts, course or "none in total"))
+    which = "both" if len(every) == 2 else f"all {len(every)}"
+    say(f"\nBeyond this, no early decision can serve {which} of these load paths:")
+    say_table(["", "parts", "change in net load (MW), by period"], rows, left=3)
+    if len(every) > _SHOWN:
+        say(f"  and {len(every) - _SHOWN} more, which --json lists")

@@ -12,10 +12,12 @@ from pyflexvl.errors import listing
 from pyflexvl.io.results.sweeps import write_sweep
 from pyflexvl.io.text import cell, write_whole
 from pyflexvl.paper.budget import BudgetStudy
+from pyflexvl.paper.foresight import ForesightStudy
 from pyflexvl.paper.spatial import TOP, SpatialStudy
 from pyflexvl.paper.study import Study, printed
 from pyflexvl.paper.temporal import TemporalStudy
 from pyflexvl.plots import budgets, canvas, gains, grids
+from pyflexvl.plots.foresight import kept_gains
 from pyflexvl.plots.hours import arc_grid
 from pyflexvl.plots.links import link_map, top_links
 from pyflexvl.plots.maps import map_size
@@ -46,6 +48,14 @@ class Reproduction:
         self._sections: list[Section] = []
 
     def add(self, name: str, study: Study) -> None:
+        if isinstance(study, ForesightStudy):
+            self._sections.append(self._beyond(study))
+        else:
+            self._sections.append(self._reproduced(name, study))
+        self.studies[name] = study
+        self._write_page()
+
+    def _reproduced(self, name: str, study: Study) -> Section:
         with canvas.house_style():
             if isinstance(study, SpatialStudy):
                 about, parts = self._spatial(study)
@@ -61,9 +71,26 @@ class Reproduction:
             header = ["quantity", "paper", "this_run"]
             header = ["claim", "criterion", "this_run", "verdict"] if table is findings else header
             self._csv(f"{name}_{suffix}", pd.DataFrame(table.rows, columns=header))
-        self.studies[name] = study
-        self._sections.append(Section(f"{name.title()} study", [about, numbers, findings, *parts]))
-        self._write_page()
+        return Section(f"{name.title()} study", [about, numbers, findings, *parts])
+
+    def _beyond(self, study: ForesightStudy) -> Section:
+        about = (
+            "This section is ours, and the paper has nothing like it. The paper lets dispatch see "
+            f"the whole day's load before it acts. Here its temporal study on {study.case.name} is "
+            "run again, with each hour's dispatch knowing only the loads so far. A link is set in "
+            "the earlier of its two hours."
+        )
+        rows, kept = study.comparisons(), Figure()
+        header = ["quantity", "with_foresight", "without_foresight"]
+        self._csv("foresight_numbers", pd.DataFrame(rows, columns=header))
+        numbers = Table("Numbers", ["Quantity", "With foresight", "Without"], rows)
+        caption = "Not in the paper: which links keep their gain without foresight."
+        with canvas.house_style():
+            kept_gains(study.table, figure=kept)
+            picture = self._figure("foresight_gains", kept, caption, study.table)
+        best = best_pairs(study.case, study.table)
+        parts: list[Part] = [about, numbers, study.summary(), picture, best]
+        return Section("Beyond the paper: the temporal study without foresight", parts)
 
     def _write_page(self) -> None:
         rows = [
@@ -74,7 +101,8 @@ class Reproduction:
         counts = pd.Series([row[-1] for row in rows]).value_counts()
         tally = ", ".join(f"{verdict} {count}" for verdict, count in counts.items())
         verdicts = Table(f"Verdicts: {tally}", ["Study", "The paper finds", "Verdict"], rows, 3)
-        overview = Section("Overview", [verdicts, _DATA_DIFFER, printed()["labels"], _SETTINGS])
+        notes = [_DATA_DIFFER, printed()["labels"], _SETTINGS]
+        overview = Section("Overview", [verdicts, *notes] if rows else notes)
         lead = (
             "The case studies of Zhang and Zavala (2023), run afresh. Each verdict is computed "
             "from this run by a test of ours, which its section states. Figures are numbered as in "

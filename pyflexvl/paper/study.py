@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import pandas as pd
 
@@ -51,6 +51,9 @@ class Finding(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Study(ABC):
     """A finished study. ``table`` is its sweep or its curve."""
+
+    COMPARED: ClassVar[tuple[str, str]] = ("paper", "this run")
+    """What the two figures of a comparison are."""
 
     case: Case
     table: pd.DataFrame

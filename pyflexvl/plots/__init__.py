@@ -7,6 +7,7 @@ Nothing here chooses a matplotlib backend or leaves a setting changed.
 from pyflexvl.plots.budgets import budget_curve
 from pyflexvl.plots.canvas import save
 from pyflexvl.plots.explorer import headroom_report
+from pyflexvl.plots.foresight import kept_gains, load_paths
 from pyflexvl.plots.gains import gain_violins, sorted_gains
 from pyflexvl.plots.grids import network, profiles
 from pyflexvl.plots.hours import arc_grid, arcs
@@ -48,9 +49,11 @@ __all__ = [
     "index_over_time",
     "index_report",
     "index_summary",
+    "kept_gains",
     "layout",
     "limiting",
     "link_map",
+    "load_paths",
     "network",
     "profiles",
     "room_by_hour",

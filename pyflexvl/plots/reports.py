@@ -10,12 +10,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from pyflexvl.errors import listing
+from pyflexvl.flexibility.proof.bounds import status_of
 from pyflexvl.grid.case import Case
 from pyflexvl.grid.links import ENDS, Link, checked_links
 from pyflexvl.io.results.clearing import Clearing
 from pyflexvl.io.results.index import IndexResult
 from pyflexvl.io.text import figure
 from pyflexvl.plots import canvas, gains, grids, results
+from pyflexvl.plots.foresight import kept_gains, load_paths
 from pyflexvl.plots.hours import arc_grid
 from pyflexvl.plots.links import link_map, top_links
 from pyflexvl.plots.maps import map_size
@@ -70,6 +72,9 @@ def index_report(
     links = checked_links(case, links)
     facts: dict[str, object] = {"Index": _index(result.lower, result.upper, result.status)}
     facts["Status"] = result.status
+    if (low := result.with_foresight_lower) is not None and result.with_foresight_upper is not None:
+        high = result.with_foresight_upper
+        facts["Index with foresight"] = _index(low, high, status_of(low, high))
     if not math.isnan(base_index):
         facts["Index with no links or providers"] = figure(base_index, ".6f")
         facts["Gain"] = figure(gain_percent(result.index, base_index), "+.1f", "%")
@@ -110,6 +115,12 @@ def _worst_case(case: Case, result: IndexResult, links: tuple[Link, ...]) -> lis
     if case.periods > 1:
         picture = drawn(results.worst_case_by_period, results.HORIZON_SIZE, result)
         parts.append(Picture.of(picture, "The same loads over the horizon."))
+    if result.paths is not None and "path 2" in result.paths:
+        caption = (
+            "The loads above are only path 1. Beyond the upper bound, no early decision can serve "
+            "all of these paths."
+        )
+        parts.append(Picture.of(drawn(load_paths, results.HORIZON_SIZE, result), caption))
     largest = result.worst_case.sort_values("change", key=abs, ascending=False, kind="stable")
     rows = [
         (*label, f"{nominal:,.2f}", f"{worst:,.2f}", f"{change:+,.2f}")
@@ -185,6 +196,7 @@ def sweep_report(
         sections = [
             Section("Result", [_facts(facts | dict(settings or {})), best_pairs(case, table)]),
             Section("Gains", [Picture.of(ranked, "Each pair added alone, from best to worst.")]),
+            *([_foresight(table)] if "with_foresight" in table else []),
             Section("Where", _places(case, table, scores, clearing)),
             Section("Grid", grid_pictures(case, clearing)),
         ]
@@ -193,6 +205,12 @@ def sweep_report(
         notes.append(f"Fingerprint of the inputs: {about['fingerprint']}")
     title = f"Where shiftable load helps {case.name}"
     write_page(path, title, _sweep_lead(case, scores), sections, notes)
+
+
+def _foresight(table: pd.DataFrame) -> Section:
+    kept_gains(table, figure=(kept := Figure()))
+    caption = "The gains on this page are without foresight. Here they stand beside those with it."
+    return Section("Foresight", [Picture.of(kept, caption)])
 
 
 def _sweep_lead(case: Case, scores: Scores) -> str:
@@ -249,6 +267,7 @@ def grid_pictures(case: Case, clearing: Clearing | None) -> list[Part]:
 
 def best_pairs(case: Case, table: pd.DataFrame) -> Table:
     """The first rows of a sweep."""
+    blind = "with_foresight" in table
     rows = [
         (
             rank,
@@ -257,10 +276,11 @@ def best_pairs(case: Case, table: pd.DataFrame) -> Table:
             _index(row["lower"], row["upper"], row["status"]),
             figure(row["gain_percent"], "+.1f", "%"),
             row["status"],
+            *([figure(row["with_foresight"], ".6f")] if blind else []),
         )
         for rank, (_, row) in enumerate(Scores.of(table, ENDS).rows.head(_ROWS).iterrows(), 1)
     ]
-    header = ["Rank", "From bus", "To bus", "Index", "Gain", "Status"]
+    header = ["Rank", "From bus", "To bus", "Index", "Gain", "Status", *["With foresight"] * blind]
     return Table(_first("Best pairs", rows, len(table)), header, rows, left=3)
 
 

@@ -26,17 +26,18 @@ from pyflexvl.plots.maps import Map, bows
 
 HORIZON_SIZE = (canvas.WIDTH, 3.2)
 
-_DIVERGING = "PuOr_r"
+DIVERGING = "PuOr_r"
 _CHANGE = "Change in load (MW)"
 
 
 def verdict(result: IndexResult) -> str:
     """The index in a few words, which never pass a bound off as the index."""
+    name = "Index" if result.foresight == "full" else "Index without foresight"
     if result.status == "bounded" and math.isinf(result.upper):
-        return f"Index at least {result.lower:.6f}, with no upper bound found"
+        return f"{name} at least {result.lower:.6f}, with no upper bound found"
     if result.status == "bounded":
-        return f"Index between {result.lower:.6f} and {result.upper:.6f}, not proved"
-    return "Index unbounded" if math.isinf(result.index) else f"Index {result.index:.4g}, proved"
+        return f"{name} between {result.lower:.6f} and {result.upper:.6f}, not proved"
+    return f"{name} unbounded" if math.isinf(result.index) else f"{name} {result.index:.4g}, proved"
 
 
 def load_changes(result: IndexResult) -> pd.DataFrame:
@@ -115,12 +116,12 @@ def worst_case(
         (change[change > 0], "^", "rises"),
         (change[change < 0], "v", "falls"),
     ):
-        face = ScalarMappable(norm, _DIVERGING).to_rgba(part.to_numpy(dtype=float))
-        key = ScalarMappable(CenteredNorm(halfrange=2), _DIVERGING).to_rgba(np.sign(part.sum()))
+        face = ScalarMappable(norm, DIVERGING).to_rgba(part.to_numpy(dtype=float))
+        key = ScalarMappable(CenteredNorm(halfrange=2), DIVERGING).to_rgba(np.sign(part.sum()))
         drawn.marks(part.index, drawn.dot * 1.15, marker=marker, c=face, zorder=5)
         drawn.key(f"Load {label}", len(part), marker, key)
     if len(change):
-        canvas.colour_bar(drawn.ax, ScalarMappable(norm, _DIVERGING), _CHANGE)
+        canvas.colour_bar(drawn.ax, ScalarMappable(norm, DIVERGING), _CHANGE)
     named = _draw_links(drawn, checked_links(case, links)) + _draw_limits(drawn, result, period)
 
     found = " found" * (result.status == "bounded")
@@ -198,7 +199,7 @@ def worst_case_by_period(result: IndexResult, *, ax: Axes | None = None) -> Axes
     binding = result.limiting["period"].dropna().unique().astype(int)
     changes = changes.reindex(range(max([changes.index.max(), *binding]) + 1), fill_value=0.0)
     norm = CenteredNorm(halfrange=float(np.abs(changes.to_numpy()).max()) or 1.0)
-    image = ax.imshow(changes.T, cmap=_DIVERGING, norm=norm, aspect="auto", interpolation="none")
+    image = ax.imshow(changes.T, cmap=DIVERGING, norm=norm, aspect="auto", interpolation="none")
     canvas.colour_bar(ax, image, _CHANGE, height=1.0)
     shown = range(0, changes.shape[1], math.ceil(changes.shape[1] / 14))
     ax.set_yticks(shown, [str(changes.columns[k]) for k in shown])

@@ -43,6 +43,8 @@ class Scores:
             usable = table[table["gain_percent"].between(-99, 1e12)]
             base = (usable["index"] / (1 + usable["gain_percent"] / 100)).median()
         heading = canvas.heading(table.attrs.get("case"), table.attrs.get("convention"))
+        if "with_foresight" in table:
+            heading = ", ".join(filter(None, [heading, "without foresight"]))
         empty = cls(table, float(base), heading)
         figures = {"score": "index", "least": "lower", "most": "upper"}
         rows = table.assign(**{new: empty.score(table[old]) for new, old in figures.items()})

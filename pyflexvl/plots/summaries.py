@@ -13,6 +13,7 @@ from pyflexvl.grid.links import Link
 from pyflexvl.io.results.connection import Connection
 from pyflexvl.io.results.index import IndexResult
 from pyflexvl.plots import canvas, year
+from pyflexvl.plots.foresight import load_paths
 from pyflexvl.plots.gains import gain_violins, sorted_gains
 from pyflexvl.plots.hours import arcs
 from pyflexvl.plots.links import top_links
@@ -30,6 +31,8 @@ def index_summary(
     figure: Figure | None = None,
 ) -> list[Axes]:
     """``worst_case``, ``worst_case_by_period`` if there is a horizon, and ``limiting``.
+
+    Where several paths bind an index without foresight, ``load_paths`` shows the horizon.
 
     Parameters
     ----------
@@ -62,7 +65,10 @@ def index_summary(
     heights = [map_size(case)[1], *[2.8] * timed, *[limits_height(result)] * limited]
     panels = _stack(figure, heights)
     worst_case(case, result, links=links, ax=panels[0])
-    if timed:
+    if result.paths is not None and "path 2" in result.paths:
+        title = "The load paths that no early decision serves together. The map is of path 1."
+        canvas.title(load_paths(result, ax=panels[1]), title)
+    elif timed:
         canvas.title(worst_case_by_period(result, ax=panels[1]), "The same over the horizon")
     if limited:
         limiting(result, ax=panels[-1])

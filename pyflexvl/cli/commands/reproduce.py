@@ -18,7 +18,8 @@ def reproduce(
     *,
     out: Path,
     study: Annotated[
-        tuple[Literal["spatial", "budget", "temporal"], ...], Parameter(show_default=False)
+        tuple[Literal["spatial", "budget", "temporal", "foresight"], ...],
+        Parameter(show_default=False),
     ] = (),
     case: str | None = None,
     jobs: int | None = None,
@@ -26,8 +27,9 @@ def reproduce(
 ) -> None:
     """Run the paper's studies, and write each figure, its data and index.html.
 
-    The engine finds every index and clearing. The outline of two loads' feasible region always
-    comes from the built-in one.
+    The last study, foresight, goes beyond the paper: it is the temporal one without foresight.
+    That study, and the outline of two loads' feasible region, always come from the built-in
+    engine.
 
     Parameters
     ----------
@@ -43,6 +45,7 @@ def reproduce(
     from pyflexvl.grid.checks import whole
     from pyflexvl.paper.budget import BudgetStudy
     from pyflexvl.paper.figures import Reproduction
+    from pyflexvl.paper.foresight import ForesightStudy
     from pyflexvl.paper.spatial import SpatialStudy
     from pyflexvl.paper.temporal import TemporalStudy
 
@@ -50,6 +53,7 @@ def reproduce(
         "spatial": (SpatialStudy, "paper118"),
         "budget": (BudgetStudy, "paper118"),
         "temporal": (TemporalStudy, "paper14"),
+        "foresight": (ForesightStudy, "paper14"),
     }
     if jobs not in (None, -1):
         whole(jobs, "The number of jobs", minimum=1)
@@ -68,7 +72,9 @@ def reproduce(
         with progress_bar(name) as progress:
             done = kind.run(grid, jobs, progress, engine)
         reproduction.add(name, done)
-        say_table([f"{name} study on {grid.name}", "paper", "this run"], done.comparisons())
+        if isinstance(done, ForesightStudy):
+            say(f"Beyond the paper. {done.summary()}")
+        say_table([f"{name} study on {grid.name}", *done.COMPARED], done.comparisons())
         for finding in done.findings():
             say(f"  {finding.verdict}: {finding.claim}")
         say()
