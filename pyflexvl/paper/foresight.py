@@ -71,10 +71,12 @@ class ForesightStudy(Study):
         if losing.empty:
             return "No pair is proved to have a lower index without foresight."
         worst = losing.iloc[(losing["with_foresight"] - losing["index"]).round(7).argmax()]
+        hours = sorted(set(losing["to_period"].tolist()))
         return (
             f"Without foresight, the index is lower for {len(losing):,} of {len(known):,} pairs. "
-            f"Their later hour is {listing(sorted(set(losing['to_period'].tolist())))}. It falls "
-            f"most at {_pair(worst)}: from {worst['with_foresight']:.4f} to {worst['index']:.4f}."
+            f"The later hour of each is {'one of ' * (len(hours) > 1)}{listing(hours)}. The "
+            f"largest fall is from {worst['with_foresight']:.4f} to {worst['index']:.4f}, as at "
+            f"{_pair(worst)}."
         )
 
 

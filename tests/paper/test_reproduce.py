@@ -76,12 +76,29 @@ def test_a_study_writes_each_figure_with_its_data_and_one_page(study, capsys, mo
         assert "holds: The evening ramp limits the day." in printed
 
 
+def test_the_study_without_foresight_is_marked_as_beyond_the_paper(capsys, monkeypatch):
+    pairs = [((3, 2), (3, 18)), ((3, 17), (3, 19)), ((3, 2), (3, 5))]
+    monkeypatch.setattr("pyflexvl.paper.foresight.temporal_pairs", lambda case: pairs)
+    assert main(["reproduce", "--out", "out", "--study", "foresight", "--jobs", "1"]) == 0
+    page = Page(Path("out/index.html"))
+    assert "Beyond the paper: the temporal study without foresight" in page.text
+    assert (page.tags.count("img"), page.is_self_contained()) == (1, True)
+    # The figures are those of reference/foresight.json.
+    for text in (page.text, capsys.readouterr().out):
+        assert "lower for 1 of 3 pairs" in text
+        assert "from 0.1809 to 0.0886, as at bus 3, hours 2 and 18" in text
+    numbers = pd.read_csv("out/foresight_numbers.csv", index_col="quantity")
+    assert numbers.loc["Pairs that double the index"].tolist() == ["2", "1"]
+    assert fx.read_sweep("out/foresight_gains.csv").attrs["foresight"] == "none"
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
         ([], "fewer than two buses with load"),
         (["--study", "budget"], "has no load at 15, 105, 49, 62"),
         (["--study", "temporal"], "needs loads for 24 hours"),
+        (["--study", "foresight"], "needs loads for 24 hours"),
         (["--study", "weekly"], "weekly"),
     ],
 )

@@ -126,7 +126,8 @@ class CausalBox(Search):
         lower, upper = self.lower, self.upper
         if math.isinf(lower):
             return UNBOUNDED
-        trees = filter(None, (self.rules.best, self._priced and self._priced.rules()))
+        priced = self._priced.rules() if self._priced else None
+        trees = filter(None, (self.rules.best, priced))
         best = max(trees, key=lambda rules: rules.alpha, default=None)
         rules = best.branches(self.shape, lower, self.z0) if best and lower > 0 else ()
         found = replace(NOTHING_KNOWN, lower=lower, rules=rules, caveat=self._caveat)

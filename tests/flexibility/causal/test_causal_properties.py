@@ -72,6 +72,18 @@ def test_column_generation_gives_the_same_index(seed, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 2])
+def test_a_sweep_equals_one_index_after_another(seed):
+    case, options, _ = tiny_grid(seed)
+    options = options | {"links": []}
+    pairs = [((2, 0), (2, 2)), ((3, 1), (2, 2)), ((2, 1), (3, 1))]
+    for row in fx.sweep(case, pairs, foresight="none", jobs=1, **options).itertuples():
+        ends = (row.from_bus, row.from_period), (row.to_bus, row.to_period)
+        linked = options | {"links": fx.link_pair(case, *ends)}
+        alone = fx.flexibility_index(case, foresight="none", **linked)
+        assert (row.index, row.with_foresight) == (close(alone.index), close(alone.with_foresight))
+
+
+@pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 2])
 def test_one_period_needs_no_foresight(seed):
     case = random_case(seed)
     links = fx.link_pair(case, *case.load_buses[:2])
