@@ -27,3 +27,13 @@ def test_a_sweep_of_paper14_respects_the_known_bounds():
         assert row["status"] == "proved"
         assert row["index"] <= record["at_most"] + 1e-9
         assert row["with_foresight"] == close(record["with_foresight"])
+
+
+def test_a_tree_too_large_to_solve_leaves_bounds_and_says_why(monkeypatch):
+    monkeypatch.setattr("pyflexvl.flexibility.causal.search._LARGEST_LP", 0)
+    record = reference("foresight")["records"][3]
+    case, model = without_foresight(record)
+    result = fx.flexibility_index(case, foresight="none", **model)
+    assert (result.status, result.verify()) == ("bounded", True)
+    assert result.lower <= record["index"] <= result.upper + 1e-9
+    assert "too large" in result.caveat
