@@ -26,6 +26,8 @@ app = App(
     result_action="return_value",
     suppress_keyboard_interrupt=False,
 )
+# The launcher does not inherit this, and would turn Ctrl-C into an exit that waits for the solver.
+app.meta.suppress_keyboard_interrupt = False
 for _name in (module.name for module in iter_modules(commands.__path__)):
     app.command(getattr(import_module(f"{commands.__name__}.{_name}"), _name))
 

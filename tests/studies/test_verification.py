@@ -219,3 +219,26 @@ def test_ctrl_c_in_the_milp_prints_the_bounds():
             process.kill()
     assert process.returncode == 130
     assert re.search(r"index between 0\.000000 and 0\.\d+", rest)
+
+
+STUBBORN_SOLVER = """
+import signal, sys, threading, time
+import pyflexvl as fx
+from pyflexvl.cli import main
+from pyflexvl.flexibility.solvers.threads import interruptible
+
+def work():
+    signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+    time.sleep(3600)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+fx.flexibility_index = lambda *_, **__: interruptible(work, stop=lambda: None)
+sys.exit(main(["index", "paper14"]))
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Sends SIGINT.")
+def test_ctrl_c_does_not_wait_for_a_solver_that_will_not_stop():
+    command = [sys.executable, "-c", STUBBORN_SOLVER]
+    run = subprocess.run(command, capture_output=True, text=True, timeout=60, check=False)
+    assert (run.returncode, run.stderr.splitlines()[-1]) == (130, "interrupted")

@@ -29,7 +29,7 @@ def find_centre(system: LinearSystem, kind: str, moving: Any, nonnegative: bool)
     if kind == "analytic" and system.deferred is not None:
         raise InputError(
             "The analytic centre takes no outages, since it weighs every one of their limits. "
-            "Ask for the feasible centre, or leave the outages out."
+            "Ask for the feasible centre (--kind feasible), or leave the outages out."
         )
     while True:
         region = _Region.of(system, moving, nonnegative)
