@@ -31,6 +31,8 @@ class InfeasibleError(PyflexvlError):
     least_emergency : float, optional
         If outages alone are at fault, the least factor on the normal ratings at which the load is
         secure.
+    sides : mapping, optional
+        For each of ``violations``, whether its "upper" or "lower" side is passed, where known.
     """
 
     exit_code = 3
@@ -41,11 +43,13 @@ class InfeasibleError(PyflexvlError):
         violations: Mapping[str, float] | None = None,
         conflict: Sequence[str] = (),
         least_emergency: float | None = None,
+        sides: Mapping[str, str] | None = None,
     ) -> None:
         super().__init__(message)
         self.violations = dict(violations or {})
         self.conflict = list(conflict)
         self.least_emergency = least_emergency
+        self.sides = dict(sides or {})
 
 
 class EngineUnavailableError(PyflexvlError):
@@ -66,7 +70,7 @@ class CostWarning(DataWarning):
     """A DataWarning about costs alone, which has no bearing on a question that uses none."""
 
 
-def listing(items: Sequence[object], most: int = 6) -> str:
+def listing(items: Sequence[object], most: int = 6, between: str = ", ") -> str:
     """The first few items joined for a message, with a count of the rest."""
-    shown = ", ".join(str(item) for item in items[:most])
+    shown = between.join(str(item) for item in items[:most])
     return shown if len(items) <= most else f"{shown} and {len(items) - most} more"

@@ -20,7 +20,11 @@ from pyflexvl.errors import DataWarning, PyflexvlError
 
 app = App(
     name="pyflexvl",
-    help="How much load uncertainty a power grid can absorb, and where shiftable load adds most.",
+    help=(
+        "How much load uncertainty a power grid can absorb (index), where shiftable load adds "
+        "most (sweep), and how much new load fits at each bus (headroom).\n\n"
+        "Try `pyflexvl index paper118`. The nominal load is the forecast: the load in the case."
+    ),
     version=__version__,
     default_parameter=Parameter(negative=()),
     result_action="return_value",
@@ -52,7 +56,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             code = app.meta(arguments, exit_on_error=False, print_error=False) or 0
             sys.stdout.flush()
         except CycloptsError as error:
-            note(f"error: {error} See pyflexvl --help.")
+            command = " ".join(["pyflexvl", *(error.command_chain or ())])
+            note(f"error: {error} See {command} --help.")
             return 2
         except PyflexvlError as error:
             note(f"error: {error}")

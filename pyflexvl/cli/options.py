@@ -22,21 +22,22 @@ if TYPE_CHECKING:
     from pyflexvl.grid.case import Case
     from pyflexvl.grid.scenario import ModelOptions
 
-CaseName = Annotated[str, Parameter(help="A bundled name, a PGLib name or a path.")]
+CaseName = Annotated[str, Parameter(help="A case file, or a name from pyflexvl cases.")]
 Repeated = Annotated[tuple[str, ...], Parameter(show_default=False)]
 Json = Annotated[bool, Parameter(help="Print one JSON object.")]
 EngineName = Annotated[
     Literal["highs", "julia"], Parameter(help="The built-in engine, or Julia with JuMP.")
 ]
 Method = Annotated[
-    Literal["auto", "kkt"], Parameter(help="Two bounds that meet, or the paper's MILP.")
+    Literal["auto", "kkt"],
+    Parameter(help="auto is quick and gives a proof; kkt is the paper's slow MILP."),
 ]
 Foresight = Annotated[
     Literal["full", "none"],
     Parameter(help="Whether dispatch sees all periods' loads at once, or each only as it comes."),
 ]
 TimeLimit = Annotated[
-    float | None, Parameter(help="Seconds after which the bounds so far are given.")
+    float | None, Parameter(help="Stop after so many seconds, with the range known so far.")
 ]
 
 
@@ -52,38 +53,42 @@ class ModelFlags:
     Parameters
     ----------
     convention
-        How the file is read. Bundled cases default to paper, and all others to matpower.
+        The DC model: MATPOWER's, or the paper's, with no taps, shunts or minimum outputs. The
+        default is paper for paper118 and paper14, and matpower for all others.
     link
-        A pair of opposite links, `A:B` or `A@T1:B@T2`. Repeatable.
+        Let buses A and B pass load to each other, as `A:B`, or between periods as `A@T1:B@T2`.
+        Repeatable.
     share
-        Their capacity, as a share of the sending nominal load.
+        The share of its nominal load that each end of a link may pass to the other.
     links
         A table of one-way links: from_bus, from_period, to_bus, to_period, capacity_mw, cost.
     profile
-        Load multipliers: a period column, then one a bus, or one named all.
+        A table of load multipliers: a period column, then a column for each bus or one named all.
     loads
         Loads in MW, in the same layout or as an operator publishes them, or a MATPOWER change
         table.
     ramp
-        Each generator's limit a period, as a share of Pmax.
+        How far each generator's output may change from one period to the next, as a share of Pmax.
     capacity
-        Generators' available MW: a period column, then one a generator.
+        A table of available MW: a period column, then a column for each generator.
     bids
         Generators' prices per MWh, in the same layout.
     budget
-        A bound on cost, `total:0.05` or `per-unit:0.05`.
+        Allow a dispatch to cost at most 5% more than at nominal load: in all with `total:0.05`, or
+        per MWh with `per-unit:0.05`.
     budget_base
-        How the budget's nominal cost is cleared.
+        Whether that cost at nominal load is found with the links, storage and fleets in use.
     storage
         A store: `bus=3,power=20,energy=80`, and optionally efficiency, soc, final, hours, cost.
         Repeatable.
     fleet
-        Data centres: `sites=3+4+9`, and optionally share, capacity, delay, cost. Repeatable.
+        Data centres that share work: their buses as `sites=3+4+9`, and optionally share, capacity,
+        delay, cost. Repeatable.
     link_rule
-        A row on links, such as `"2:3 + 0.5*2:4 <= 20"`, where `2:3` is the link from 2 to 3.
-        Repeatable.
+        A joint limit on links, such as `"2:3 + 0.5*2:4 <= 20"`, where `2:3` is the MW moved from
+        bus 2 to bus 3. Repeatable.
     renewables
-        Generators whose available output is uncertain, as `3,7`.
+        The numbers of generators whose available output is uncertain, as `3,7`.
     periods
         Only these periods, as `5712-5735`, both ends included. They are then numbered from 0.
     n_1
@@ -94,10 +99,11 @@ class ModelFlags:
         After an outage, a line may carry this multiple of its normal rating. By default it may
         carry the file's emergency rating, or else the normal one.
     waive
-        Drop the limits after outages that the nominal load already breaks.
+        Go on with a case that is not secure, by ignoring the overloads after outages that its
+        nominal load already has.
     by
-        What the series of --loads, --profile, --errors, --samples and --covariance are for; by
-        default buses. With total, those of --loads are added up.
+        What a column of --loads, --profile, --errors, --samples or --covariance stands for; by
+        default a bus. With total, the columns of --loads are added up to the grid's load.
     rename
         The bus, area or zone for which a label stands, as `COAST=7` or `WEST=1+3`. Repeatable.
     time_column
@@ -112,15 +118,15 @@ class ModelFlags:
     sheet
         The workbook's sheet.
     decimal
-        The decimal mark, where the numbers leave it open.
+        The decimal mark, for numbers such as 1,234 that could be read either way.
     dates
         The order in dates such as 01/02/2024.
     day_per_row
-        The columns are the hours of each row's day, though they could be buses.
+        Each row is a day: read columns 1 to 24 as its hours, not as buses.
     hourly
-        Take each hour's mean.
+        Average shorter periods into hours.
     fill_gaps
-        Draw straight lines across missing values and periods.
+        Fill missing values and periods by linear interpolation.
     """
 
     convention: Literal["paper", "matpower"] | None = None

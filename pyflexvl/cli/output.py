@@ -82,10 +82,18 @@ def pair_ends(row: Mapping[str, Any]) -> tuple[str, str]:
     return f"{row['from_bus']}@{row['from_period']}", f"{row['to_bus']}@{row['to_period']}"
 
 
+def pairs_key(share: float) -> str:
+    """How to read a table of pairs."""
+    return (
+        f"Each end is BUS@PERIOD, and may pass {100 * share:g}% of its load to the other. "
+        "The base has no such pair."
+    )
+
+
 @contextmanager
 def slow_notice(time_limit: float | None) -> Iterator[None]:
     """If work with no time limit goes on for long, say how to get bounds instead."""
-    text = "Still working. With --time-limit SECONDS, the bounds so far would be given."
+    text = "Still working. Next time, --time-limit SECONDS would stop early with a range."
     timer = threading.Timer(_PATIENCE, note, [text])
     if time_limit is None:
         timer.start()

@@ -30,21 +30,23 @@ class SetFlags:
     Parameters
     ----------
     set
-        box, ellipsoid, or a norm ball in MW: l1, l2, linf, or any lP such as l1.5. By default a
-        box, or the ellipsoid of --covariance or --errors.
+        How errors combine. In a box, every load may be at its worst at once. An ellipsoid follows
+        Gaussian errors. l1, l2, linf or any lP such as l1.5 bounds that norm of the errors in MW.
+        By default a box, or the ellipsoid of --covariance or --errors.
     deviation
-        As a share of each load's size: a box's range at index 1, or an ellipsoid's standard
-        deviation. By default 0.5.
+        The share of each load by which it may move at an index of 1; for an ellipsoid, its
+        standard deviation. By default 0.5.
     deviations
-        A box's ranges at index 1: bus, optionally period, minus_mw, plus_mw.
+        A table of how far each load may move at an index of 1: bus, optionally period, minus_mw,
+        plus_mw.
     covariance
         An ellipsoid's covariance in MW², labelled `BUS` or `BUS@PERIOD` on both axes.
     errors
         Past forecast errors in MW, one observation a row, to which an ellipsoid is fitted.
     uncertain
-        The only uncertain loads, as `3,7` or `3@17,3@18`.
+        Only the loads at these buses are uncertain, as `3,7` or with periods `3@17,3@18`.
     nonnegative
-        Cut away the part of the set where a load or renewable is below zero.
+        No load or renewable falls below zero, however large the index.
     """
 
     set: str | None = None

@@ -41,6 +41,7 @@ def case_summary(case: Case, whole_periods: int) -> str:
 
 def outage_summary(scenario: Scenario) -> str:
     """How many outages are studied, which are left out and why, and which limits are waived."""
+    from pyflexvl.market.overloads import worst_overloads
     from pyflexvl.studies.security import outage_table
 
     assert scenario.security is not None
@@ -57,7 +58,7 @@ def outage_summary(scenario: Scenario) -> str:
     if not len(left_out):
         parts.append("none left out")
     if waived := scenario.security.waived:
-        worst = listing([f"{w.name} by {w.overload_mw:,.4g} MW" for w in waived], _NAMED)
+        worst = worst_overloads(waived, _NAMED)
         count = _count(len(waived), "limit", "limits")
         parts.append(f"{count} waived, which the nominal load breaks ({worst})")
     elif waived is not None:

@@ -62,7 +62,8 @@ class Outage:
 class Waiver(NamedTuple):
     """A limit that does not apply, since the nominal load passes it by ``overload_mw``.
 
-    It is that of a ``line``, by number, after the ``outage`` at this position of a Security.
+    It is that of a ``line``, by number, after the ``outage`` at this position of a Security. The
+    ``side`` is "upper" for too much flow from the line's first bus to its second, or else "lower".
     """
 
     outage: int
@@ -70,6 +71,7 @@ class Waiver(NamedTuple):
     period: int
     overload_mw: float
     name: str
+    side: str
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,9 @@
-"""What to say of a case that is not secure at nominal load, and how to go on with it."""
+"""What to say of a case that is infeasible or insecure at nominal load, and how to go on."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -16,6 +16,7 @@ from pyflexvl.grid.outages import Security, Waiver
 from pyflexvl.grid.scenario import Scenario
 from pyflexvl.market.model import Market
 from pyflexvl.market.outages import OutageLimits, studied_outages
+from pyflexvl.market.titles import overload_text
 
 
 def overloads(scenario: Scenario) -> list[Waiver]:
@@ -32,10 +33,11 @@ def overloads(scenario: Scenario) -> list[Waiver]:
     reasons = studied_outages(scenario.case, market.network, scenario.security.outages)
     studied = [position for position, reason in reasons.items() if not reason]
     found = []
-    for k in np.argsort(-amounts.round(6), stable=True):
+    for k in np.argsort(-np.abs(amounts).round(6), stable=True):
         period, outage, line = map(int, limits.places(keys[k]))
         number, name = int(scenario.case.lines.index[line]), limits.name(int(keys[k]))
-        found.append(Waiver(studied[outage], number, period, float(amounts[k]), name))
+        side = "upper" if amounts[k] > 0 else "lower"
+        found.append(Waiver(studied[outage], number, period, abs(float(amounts[k])), name, side))
     return found
 
 
@@ -62,27 +64,56 @@ def with_waivers(scenario: Scenario) -> Security:
 
 @contextmanager
 def naming_outages(scenario: Scenario | None) -> Iterator[None]:
-    """Put an InfeasibleError in terms of outages, if it is they that leave no dispatch."""
+    """Put an InfeasibleError in the grid's terms: in those of outages, if they are its cause."""
     try:
         yield
-    except InfeasibleError:
-        if scenario is None or scenario.security is None or not (found := overloads(scenario)):
+    except InfeasibleError as error:
+        if scenario is None or not error.violations:
             raise
-        raise _insecurity(scenario, found) from None
+        try:
+            found = [] if scenario.security is None else overloads(scenario)
+        except InfeasibleError as intact:
+            raise _infeasibility(scenario, intact) from None
+        raise (_insecurity(scenario, found) if found else _infeasibility(scenario, error)) from None
+
+
+def worst_overloads(found: Sequence[Waiver], most: int) -> str:
+    """The first ``most`` of these limits, each with its MW and direction, for a message."""
+    return listing([overload_text(w.name, w.side, w.overload_mw) for w in found], most, "; ")
+
+
+def _infeasibility(scenario: Scenario, error: InfeasibleError) -> InfeasibleError:
+    case, passed = scenario.case, error.violations
+    short = case.loads.to_numpy().sum(axis=1) - case.output_range()[1].sum(axis=1)
+    can_shift = scenario.links or scenario.providers or len(case.storage)
+    full = [n for n in error.conflict if n not in passed and not n.startswith("balance at bus")]
+    if short.max() > 0 and not can_shift:
+        when = f"in hour {short.argmax()} " * (case.periods > 1)
+        cause = f"{when}it exceeds the capacity of all generators by {short.max():,.6g} MW"
+    else:
+        misses = [overload_text(name, error.sides.get(name), mw) for name, mw in passed.items()]
+        worst = listing(misses, between="; ")
+        cause = f"no dispatch keeps every limit. The closest one breaks {worst}"
+    return InfeasibleError(
+        f"The nominal load is infeasible: {cause}."
+        + f" These are at their limits: {listing(full, between='; ')}." * bool(full)
+        + " Check the loads and their units, or relax these limits.",
+        passed,
+        error.conflict,
+        sides=error.sides,
+    )
 
 
 def _insecurity(scenario: Scenario, found: list[Waiver]) -> InfeasibleError:
     factor = least_emergency(scenario)
-    worst = listing([f"{limit.name} by {limit.overload_mw:.6g} MW" for limit in found], most=5)
-    outages = len({limit.outage for limit in found})
     # Rounded up, so that the figure can be given as it is printed.
     printed = math.ceil(factor * 1e6 - 1e-3) / 1e6
     return InfeasibleError(
-        f"The nominal load is not secure: no dispatch is within limits after every outage. At "
-        f"best, {outages} outage{'s' * (outages > 1)} overload{'s' * (outages == 1)} lines: "
-        f"{worst}. The case is secure at --emergency {printed:.6f} or more. Or give --waive, to "
-        "go on without these limits.",
+        "The nominal load is not secure: no dispatch is within limits after every outage. The "
+        f"closest one overloads {worst_overloads(found, 5)}. The case is secure at --emergency "
+        f"{printed:.6f} or more. Or give --waive, to go on without these limits.",
         {limit.name: limit.overload_mw for limit in found},
         [limit.name for limit in found],
         least_emergency=factor,
+        sides={limit.name: limit.side for limit in found},
     )

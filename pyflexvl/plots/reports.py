@@ -16,6 +16,7 @@ from pyflexvl.grid.links import ENDS, Link, checked_links
 from pyflexvl.io.results.clearing import Clearing
 from pyflexvl.io.results.index import IndexResult
 from pyflexvl.io.text import figure
+from pyflexvl.market.titles import direction
 from pyflexvl.plots import canvas, gains, grids, results
 from pyflexvl.plots.foresight import kept_gains, load_paths
 from pyflexvl.plots.hours import arc_grid
@@ -135,14 +136,15 @@ def _limits(result: IndexResult) -> list[Part]:
         return ["No limit is known to bind."]
     picture = drawn(results.limiting, (canvas.WIDTH, results.limits_height(result)), result)
     rows = [
-        (r.name, r.side, f"{r.sensitivity:.3g}") for r in result.limiting.head(100).itertuples()
+        (r.name, direction(r.name, r.side), f"{r.sensitivity:.3g}")
+        for r in result.limiting.head(100).itertuples()
     ]
     caption = _first("Limits that bind at the worst case", rows, len(result.limiting))
     return [
         Picture.of(
             picture, "The rates are for this worst case. As a limit eases, another may take over."
         ),
-        Table(caption, ["Limit", "Side", "Index per MW"], rows, left=2),
+        Table(caption, ["Limit", "Direction", "Index gain per MW"], rows, left=2),
     ]
 
 

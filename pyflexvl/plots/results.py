@@ -20,6 +20,7 @@ from pyflexvl.grid.case import Case
 from pyflexvl.grid.checks import whole
 from pyflexvl.grid.links import Link, checked_links
 from pyflexvl.io.results.index import IndexResult
+from pyflexvl.market.titles import direction
 from pyflexvl.plots import canvas
 from pyflexvl.plots.canvas import BLUE, GREEN, GREY, INK, ORANGE
 from pyflexvl.plots.maps import Map, bows
@@ -257,7 +258,10 @@ def limiting(result: IndexResult, *, most: int = 12, ax: Axes | None = None) -> 
         ax.legend(handles=[key], loc="lower right", bbox_to_anchor=(1, 0.97), frameon=False)
     ax.bar_label(bars, fmt="%.3g", padding=3, fontsize="small", color=GREY)
     longest = 68 if after.any() else 48
-    names = [f"{canvas.plain(row.name, longest)} ({row.side})" for row in limits.itertuples()]
+    names = [
+        f"{canvas.plain(row.name, longest)} ({direction(row.name, row.side)})"
+        for row in limits.itertuples()
+    ]
     ax.set_yticks(range(len(limits)), names, **canvas.LITERAL)
     ax.set_ylim(len(limits) - 0.4, -0.6)
     ax.margins(x=0.16)

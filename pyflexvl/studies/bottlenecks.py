@@ -24,7 +24,7 @@ from pyflexvl.studies.problem import Problem, check_solving, uncertain_quantitie
 from pyflexvl.studies.upgrades import Upgrade
 
 _BOUNDS = {"index": float, "lower": float, "upper": float, "status": str}
-_TEXTS = ("name", "kind", "side", "outage")
+_TEXTS = ("name", "kind", "side", "direction", "outage")
 _GAINS = {"name": str, "kind": str, "element": int, "gain_per_mw": float, "dual_rate": float}
 
 

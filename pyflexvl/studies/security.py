@@ -13,8 +13,8 @@ from pyflexvl.errors import DataWarning, InputError, listing
 from pyflexvl.grid.scenario import Scenario
 from pyflexvl.market.network import Network
 from pyflexvl.market.outages import outage_name, studied_outages
-from pyflexvl.market.overloads import with_waivers
-from pyflexvl.market.titles import Titles
+from pyflexvl.market.overloads import with_waivers, worst_overloads
+from pyflexvl.market.titles import Titles, direction
 
 
 def settled(scenario: Scenario, waive: bool) -> Scenario:
@@ -32,7 +32,7 @@ def settled(scenario: Scenario, waive: bool) -> Scenario:
     if waive:
         scenario = replace(scenario, security=(security := with_waivers(scenario)))
         if waived := security.waived:
-            worst = listing([f"{w.name} by {w.overload_mw:.4g} MW" for w in waived], most=3)
+            worst = worst_overloads(waived, most=3)
             _warn(f"Limits waived, as the nominal load breaks them: {len(waived)}, {worst}.")
     return scenario
 
@@ -57,6 +57,8 @@ def security_fields(scenario: Scenario | None) -> dict[str, Any]:
     ]
     types = {"name": str, "line": "int64", "outage": str, "period": "int64", "overload_mw": float}
     waived = pd.DataFrame(rows, columns=list(types)).astype(types)
+    ways = [direction(w.name, w.side) for w in security.waived or ()]
+    waived["direction"] = pd.Series(ways, dtype=str)
     return {"outages": outage_table(scenario), "waived": waived}
 
 

@@ -134,15 +134,16 @@ def site(
     scenario, shape = problem.scenario(), problem.shape
     pairs = Candidates(case, candidates, share, cost)
     if (k is None) == (target is None):
-        raise InputError("Siting needs a number of pairs or a target index. Give exactly one.")
+        raise InputError("Siting needs a number of pairs (k) or a target index. Give exactly one.")
     if k is not None and whole(k, "k", minimum=1) > len(pairs):
         raise InputError(f"k is {k}, but there are only {len(pairs)} candidates. Lower k.")
     if target is not None:
         target = number(target, "The target index", minimum=0)
     if not gives_cuts(scenario, shape):
         raise InputError(
-            "Siting cannot bound a set cut to nonnegative values, nor a budget based with-links. "
-            "Leave that option out, or rank single pairs with a sweep."
+            "Siting cannot prove a choice best with --nonnegative or --budget-base with-links (in "
+            'Python, nonnegative=True or a Budget with base "with-links"). Leave that option out, '
+            "or rank single pairs with a sweep, which takes both."
         )
 
     with threadpool_limits(1):

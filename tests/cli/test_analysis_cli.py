@@ -32,7 +32,9 @@ def test_bottlenecks(run):
     line, ramp = found["gains"]
     assert line["index"] == close(found["base_index"] + 0.5 * line["dual_rate"])
     assert (line["name"], ramp["gain_per_mw"]) == ("line 69-75", 0)
-    assert "1. index 0.096790" in run("bottlenecks --levels 1 --link 74:17 --element link:1")
+    assert "index 0.096790, limited by" in run(
+        "bottlenecks --levels 1 --link 74:17 --element link:1"
+    )
 
 
 def test_probability(run):

@@ -12,7 +12,7 @@ import pyflexvl as fx
 from pyflexvl.cli.options import MODEL_DEFAULTS, CaseName, EngineName, Json, ModelFlags
 from pyflexvl.cli.output import progress_bar, say, say_json, say_table
 from pyflexvl.cli.set_options import SET_DEFAULTS, SetFlags
-from pyflexvl.errors import InputError, listing
+from pyflexvl.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,7 +28,9 @@ def bottlenecks(
     case: CaseName,
     /,
     *,
-    levels: Annotated[int, Parameter(help="How many sets of limits to rank.")] = 5,
+    levels: Annotated[
+        int, Parameter(help="How many times to list the limits reached, and lift them.")
+    ] = 5,
     mw: Annotated[float, Parameter(help="The capacity to add to each element in turn.")] = 1.0,
     element: Annotated[tuple[str, ...], Parameter(help=_ELEMENT_HELP, show_default=False)] = (),
     model: ModelFlags = MODEL_DEFAULTS,
@@ -39,7 +41,7 @@ def bottlenecks(
     ] = None,
     json: Json = False,
 ) -> None:
-    """The limits that bound the index, in order, and the gain for each MW added to them."""
+    """What limits the index, what would limit it next, and what one more MW buys."""
     from pyflexvl.grid.checks import whole
     from pyflexvl.io.results.codec import plain
 
@@ -85,10 +87,14 @@ def _describe(ranking: pd.DataFrame, gains: pd.DataFrame) -> None:
     if not len(ranking):
         say("No limit bounds the index.")
         return
-    say("\nEach rank's index is without the limits of the ranks before it.")
     for rank, limits in ranking.groupby("rank"):
-        names = [f"{row.name} ({row.side})" for row in limits.itertuples() if row.name]
-        say(f"  {rank}. index {_index(limits.iloc[0])}: {listing(names, _SHOWN) or 'no limit'}")
+        lead = "As the grid stands" if rank == 1 else "With all of the limits above lifted"
+        names = [f"{row.name} ({row.direction})" for row in limits.itertuples() if row.name]
+        say(f"\n{rank}. {lead}: index {_index(limits.iloc[0])}, limited by")
+        for name in names[:_SHOWN] or ["no limit that is known"]:
+            say(f"     {name}")
+        if len(names) > _SHOWN:
+            say(f"     and {len(names) - _SHOWN} more, which --json lists")
     if len(gains):
         say(f"\nWith {about['mw']:g} MW more in one element:")
         rows = (
@@ -101,3 +107,4 @@ def _describe(ranking: pd.DataFrame, gains: pd.DataFrame) -> None:
             for _, row in gains.iterrows()
         )
         say_table(["element", "index", "gain per MW", "dual rate"], rows)
+        say("The gain is found by solving again. The dual rate is an estimate of it.")

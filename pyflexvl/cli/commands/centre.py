@@ -29,7 +29,7 @@ def centre(
     *,
     kind: Annotated[
         Literal["analytic", "feasible"],
-        Parameter(help="The most slack in all limits together, or in the tightest one."),
+        Parameter(help="Leave the most margin on all limits together, or on the tightest one."),
     ] = "analytic",
     uncertain: Annotated[
         str | None, Parameter(help="The only loads that move, as `3,7` or `3@17,3@18`.")
@@ -40,7 +40,7 @@ def centre(
     engine: EngineName = "highs",
     json: Json = False,
 ) -> None:
-    """The loads that lie deepest inside the feasible set."""
+    """The loads that would leave the grid furthest from its limits."""
     import pandas as pd
 
     from pyflexvl.grid.scenario import Scenario
@@ -60,13 +60,14 @@ def centre(
         say_json(about | {"kind": kind, "psi": depth, "centre": table.to_dict("records")})
         return
     say("{case}, convention {convention}, engine {engine}".format(**about))
-    say(f"{kind} centre, with psi {depth:.6g} MW")
+    spare = f": every limit can be kept with {-depth:.6g} MW to spare" * (depth < 0)
+    say(f"{kind} centre, with psi {depth:.6g} MW{spare}")
     change = (table["centre"] - table["nominal"]).abs()
     moved = table.loc[change[change > 1e-6].sort_values(ascending=False).index]
     if len(moved):
         shown = moved.head(_SHOWN).itertuples()
         rows = ((f"{r.bus}@{r.period}", f"{r.nominal:.1f}", f"{r.centre:.1f}") for r in shown)
-        say_table(["load", "nominal MW", "centre MW"], rows)
+        say_table(["bus@period", "nominal MW", "centre MW"], rows)
     else:
         say("The nominal point is such a centre.")
     if len(moved) > _SHOWN:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from cyclopts import Parameter
 
@@ -23,7 +23,7 @@ def clear(
     engine: EngineName = "highs",
     json: Json = False,
 ) -> None:
-    """Clear the market at nominal load: cost, dispatch, flows, link use and prices."""
+    """The cheapest dispatch at nominal load (a DC OPF), with its flows and prices."""
     grid, options = model.load(case, costs=True)
     result = fx.clear(grid, engine=engine, **options)
     if json:
@@ -35,12 +35,18 @@ def clear(
     say(f"nodal prices from {prices.min():,.2f} to {prices.max():,.2f} per MWh")
     if len(congested := result.congested):
         say(f"\nLines at their limit ({len(congested)}):")
-        shown = congested.head(_SHOWN).itertuples()
-        rows = ((f"{r.from_bus}-{r.to_bus}", r.period, f"{r.flow_mw:.1f}") for r in shown)
-        say_table(["line", "period", "flow MW"], rows)
+        rows = (
+            (r.line, *_along_flow(r), r.period, f"{abs(r.flow_mw):.1f}")
+            for r in congested.head(_SHOWN).itertuples()
+        )
+        say_table(["line no.", "from bus", "to bus", "period", "flow MW"], rows)
     if len(used := result.links[result.links["use_mw"] > 1e-6]):
         say(f"\nLinks in use ({len(used)}):")
         links = used.head(_SHOWN).to_dict("records")
         uses = ((*pair_ends(link), f"{link['use_mw']:.1f}") for link in links)
-        say_table(["from", "to", "MW"], uses, left=2)
+        say_table(["from bus@period", "to bus@period", "load moved MW"], uses, left=2)
     say("\n--json gives every generator, line, link and bus.")
+
+
+def _along_flow(line: Any) -> tuple[int, int]:
+    return (line.from_bus, line.to_bus) if line.flow_mw >= 0 else (line.to_bus, line.from_bus)

@@ -15,7 +15,7 @@ from pyflexvl.cli.output import say
 def convert(
     case: CaseName, /, *, out: Annotated[Path, Parameter(help="The .json file to write.")]
 ) -> None:
-    """Write a case as pyflexvl's JSON, which Julia's read_case opens."""
+    """Write any case as pyflexvl's own JSON, which the Julia package also reads."""
     from pyflexvl.cli.summary import case_summary
 
     grid = fx.convert(case, out)

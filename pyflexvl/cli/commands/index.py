@@ -31,6 +31,8 @@ from pyflexvl.cli.windows import index_windows
 from pyflexvl.errors import InfeasibleError, InputError
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from pyflexvl.io.results.index import IndexResult
 
 _SHOWN = 8
@@ -47,7 +49,7 @@ def index(
     engine: EngineName = "highs",
     time_limit: TimeLimit = None,
     gap: Annotated[
-        float | None, Parameter(help="Stop once the bounds are within this share, such as 0.01.")
+        float | None, Parameter(help="Stop once the index is known to within this share, as 0.01.")
     ] = None,
     out: Annotated[
         Path | None,
@@ -58,14 +60,18 @@ def index(
     ] = None,
     window: Annotated[
         int | None,
-        Parameter(help="Give the index of each run of so many periods, by default within 1%."),
+        Parameter(help="Give an index for every N periods (24 for each day), by default to 1%."),
     ] = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     json: Json = False,
     figures: FigureFlags = FIGURE_DEFAULTS,
 ) -> None:
-    """How far loads can stray from forecast before no dispatch is feasible."""
+    """How far loads can stray from forecast before no dispatch is feasible.
+
+    The answer is the flexibility index. By default an index of 1 means that every load may be up
+    to 50% above or below its nominal value, all at once, and an index of 0.1 means 5%.
+    """
     from pyflexvl.io.results.codec import plain
     from pyflexvl.studies.problem import check_solving, checked_gap, gain_percent
 
@@ -113,10 +119,10 @@ def index(
         try:
             base = solve("auto", "the base index").index
         except KeyboardInterrupt:
-            _describe(result, base, math.nan, gap)
+            _describe(result, "", gap)
             raise
         except InfeasibleError:
-            note("Without its links and providers, this case is infeasible at nominal load.")
+            note(f"Without the {_added(model)}, this case is infeasible at nominal load.")
     gain = gain_percent(result.index, base)
     if result.status == "bounded" and not (gap and result.gap <= gap):
         note("The bounds did not meet, so the index is only known to lie between them.")
@@ -125,7 +131,7 @@ def index(
             result.as_dict(proof=False) | {"base_index": plain(base), "gain_percent": plain(gain)}
         )
     else:
-        _describe(result, base, gain, gap)
+        _describe(result, _against_base(base, gain, model), gap)
     links = asked["links"]
     figures.draw(lambda figure: fx.plots.index_summary(grid, result, links=links, figure=figure))
     if figures.report is not None:
@@ -147,16 +153,16 @@ def index(
         note(f"Report written to {figures.report}")
 
 
-def _describe(result: IndexResult, base: float, gain: float, gap: float | None) -> None:
+def _describe(result: IndexResult, against_base: str, gap: float | None) -> None:
     blind = ", without foresight" if result.foresight == "none" else ""
     say(f"{result.case}, convention {result.convention}, engine {result.engine}{blind}")
     if result.status == "bounded" and gap and result.gap <= gap:
         say(f"index {bounds_text(result.lower, result.upper)}, within the {gap * 100:g}% asked for")
     elif result.status == "bounded":
-        say(f"index between {result.lower:.6f} and {result.upper:.6f}, bounded")
+        status = ", bounded" if math.isfinite(result.upper) else " (status bounded)"
+        say(f"index {bounds_text(result.lower, result.upper)}{status}")
     else:
-        against = f", {gain:+.1f}% on the base {base:.6f}" if math.isfinite(gain) else ""
-        say(f"index {result.index:.6f}, {result.status}{against or _base_only(base)}")
+        say(f"index {result.index:.6f}, {result.status}{against_base}")
     meaning = f"at the least, {result.meaning}" if result.status == "bounded" else result.meaning
     say(f"{meaning[0].upper()}{meaning[1:]}.")
     if blind:
@@ -165,23 +171,49 @@ def _describe(result: IndexResult, base: float, gain: float, gap: float | None) 
         say(result.caveat)
     if result.confidence is not None:
         say(f"A Gaussian error lies in this set with probability {result.confidence:.4g}.")
+        say("A dispatch is at least that likely to exist; pyflexvl probability says how likely.")
     if result.budget_error:
-        say(f"Offer blocks overstate curved costs by at most {result.budget_error:,.2f}.")
+        error = f"{result.budget_error:,.2f}"
+        say(f"The budget takes cost curves as straight pieces, which add at most {error} to cost.")
     if result.paths is not None and "path 2" in result.paths:
         say_paths(result.paths)
     elif len(result.worst_case):
-        change = result.worst_case["change"]
-        say(
-            f"\nWorst case found: {(change > 0).sum()} up by {change.clip(lower=0).sum():,.1f} MW "
-            f"in all, {(change < 0).sum()} down by {abs(change.clip(upper=0).sum()):,.1f} MW."
-        )
+        say(f"\nWorst case found: {_changes(result.worst_case['change'])}.")
     if len(result.limiting):
         shown = result.limiting.head(_SHOWN).itertuples()
-        rows = ((row.name, row.side, f"{row.sensitivity:.3g}") for row in shown)
-        say_table(["limited by", "side", "index per MW"], rows, left=2)
+        rows = ((row.name, row.direction, f"{row.sensitivity:.3g}") for row in shown)
+        say_table(["limited by", "direction", "index gain per MW added"], rows, left=2)
         if len(result.limiting) > _SHOWN:
             say(f"  and {len(result.limiting) - _SHOWN} more, which --json lists")
 
 
-def _base_only(base: float) -> str:
-    return "" if math.isnan(base) else f"; the base is {base:.6f}"
+def _added(model: ModelFlags) -> str:
+    """What the base index goes without, in the flags' own words."""
+    given = {"links": model.link or model.links, "storage": model.storage, "fleet": model.fleet}
+    return " and ".join(name for name, flag in given.items() if flag)
+
+
+def _against_base(base: float, gain: float, model: ModelFlags) -> str:
+    if math.isnan(base):
+        return ""
+    lead = f", {gain:+.1f}% on the base" if math.isfinite(gain) else "; the base is"
+    return f"{lead} {base:.6f} without the {_added(model)}"
+
+
+def _changes(change: pd.Series) -> str:
+    """How many loads and renewables rise and fall, and by how much."""
+    from pyflexvl.io.text import figure
+
+    is_renewable = change.index.get_level_values("bus").astype(str).str.startswith("g")
+    parts = []
+    for noun, values in (("load", change[~is_renewable]), ("renewable", change[is_renewable])):
+        for verb, moved in (("rise", values[values > 0]), ("fall", -values[values < 0])):
+            amount = figure(moved.sum(), ",.1f" if moved.sum() >= 1 else ".2g")
+            if len(moved) == 1:
+                parts.append(f"1 {noun} {verb}s by {amount} MW")
+            elif len(moved):
+                parts.append(f"{len(moved):,} {noun}s {verb} by {amount} MW in all")
+    if not parts:
+        return "the nominal load itself"
+    timed = change.index.get_level_values("period").nunique() > 1
+    return "; ".join(parts) + " (summed over periods)" * timed

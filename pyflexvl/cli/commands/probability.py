@@ -17,7 +17,7 @@ from pyflexvl.errors import InputError
 if TYPE_CHECKING:
     from pyflexvl.grid.case import Case
 
-_SAMPLES_HELP = "How many Gaussian samples to draw (10000), or a file of realised loads in MW."
+_SAMPLES_HELP = "How many Gaussian samples to draw, by default 10000; or a file of loads in MW."
 
 
 def probability(
@@ -29,7 +29,7 @@ def probability(
         bool, Parameter(help="Test the rows of --errors as they are, with no Gaussian fit.")
     ] = False,
     seed: Annotated[int, Parameter(help="The seed of the Gaussian samples.")] = 0,
-    confidence: Annotated[float, Parameter(help="The level of the interval.")] = 0.95,
+    confidence: Annotated[float, Parameter(help="The confidence of the interval given.")] = 0.95,
     model: ModelFlags = MODEL_DEFAULTS,
     uncertainty: SetFlags = SET_DEFAULTS,
     engine: EngineName = "highs",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
 from typing import Annotated
 
@@ -27,7 +28,11 @@ def psi(
     engine: EngineName = "highs",
     json: Json = False,
 ) -> None:
-    """The least worst excess over any limit, in MW. A dispatch exists where it is at most 0."""
+    """Whether one given load has a dispatch, and by what margin.
+
+    psi is the MW by which the best dispatch passes its worst limit. It is 0 or less if a dispatch
+    keeps every limit.
+    """
     from pyflexvl.grid.checks import number
     from pyflexvl.io.results.codec import plain
 
@@ -51,3 +56,9 @@ def psi(
         return
     say(f"{grid.name}, convention {convention}, engine {engine}")
     say(f"psi {value + 0.0:.6g} MW: {'a dispatch exists' if feasible else 'no dispatch exists'}")
+    if math.isinf(value):
+        say("No limit is ever reached." if feasible else "Relaxing the limits would not help.")
+    elif not feasible:
+        say(f"Every dispatch passes some limit by at least {value:.6g} MW.")
+    elif value < 0:
+        say(f"Every limit can be kept with {-value:.6g} MW to spare.")

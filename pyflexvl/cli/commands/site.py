@@ -10,7 +10,7 @@ from cyclopts import Parameter
 import pyflexvl as fx
 from pyflexvl.cli.commands.sweep import CANDIDATE_DEFAULTS, CandidateFlags
 from pyflexvl.cli.options import MODEL_DEFAULTS, CaseName, Json, ModelFlags, TimeLimit
-from pyflexvl.cli.output import pair_ends, say, say_json, say_table, slow_notice
+from pyflexvl.cli.output import pair_ends, pairs_key, say, say_json, say_table, slow_notice
 from pyflexvl.cli.set_options import SET_DEFAULTS, SetFlags
 
 if TYPE_CHECKING:
@@ -29,14 +29,16 @@ def site(
     /,
     *,
     k: Annotated[int | None, Parameter(name="-k", help="How many pairs to choose.")] = None,
-    target: Annotated[float | None, Parameter(help="Or: the index to reach with fewest.")] = None,
+    target: Annotated[
+        float | None, Parameter(help="Find the fewest pairs that reach this index.")
+    ] = None,
     pairs: CandidateFlags = CANDIDATE_DEFAULTS,
     model: ModelFlags = MODEL_DEFAULTS,
     uncertainty: SetFlags = SET_DEFAULTS,
     time_limit: TimeLimit = None,
     json: Json = False,
 ) -> None:
-    """Find the link pairs that together give the highest index, or the fewest for a target."""
+    """The k pairs of links that together raise the index most, or the fewest for a target."""
     from pyflexvl.io.results.codec import plain
 
     grid, options = model.load(case)
@@ -53,6 +55,7 @@ def site(
         )
     if not json:
         _describe(result)
+        say(f"\n{pairs_key(model.share)}")
         return
 
     def records(table: pd.DataFrame) -> list[dict[str, Any]]:
@@ -66,7 +69,9 @@ def _describe(result: Siting) -> None:
     say(f"{result.case}, convention {result.convention}, base index {result.base_index:.6f}")
     count = len(result.pairs)
     if not result.certified:
-        say("Not certified: the method left no certificate for this choice's lower bound.")
+        say(
+            "Not certified: this choice's index rests on the solver's word, with no proof to check."
+        )
     if result.status == "unreachable":
         say(f"No choice of these candidates reaches an index of {result.target:g}.")
     elif result.target is not None and result.status == "bounded":
@@ -82,7 +87,7 @@ def _describe(result: Siting) -> None:
         say(f"\nThese give index {result.index:.6f}{gain}:")
         say_table(["from", "to"], map(pair_ends, result.pairs.to_dict("records")), left=2)
     if len(result.greedy):
-        say("\nChosen greedily, one at a time:")
+        say("\nFor comparison, adding the best single pair again and again gives:")
         rows = (
             (*pair_ends(row), f"{row['index']:.6f}") for row in result.greedy.to_dict("records")
         )

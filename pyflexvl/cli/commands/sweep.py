@@ -20,7 +20,7 @@ from pyflexvl.cli.options import (
     ModelFlags,
     check_output,
 )
-from pyflexvl.cli.output import note, pair_ends, say, say_table
+from pyflexvl.cli.output import note, pair_ends, pairs_key, say, say_table
 from pyflexvl.cli.running import Jobs, Scheduler, resumable
 from pyflexvl.cli.set_options import SET_DEFAULTS, SetFlags
 from pyflexvl.errors import InputError
@@ -41,9 +41,9 @@ class CandidateFlags:
     Parameters
     ----------
     spatial
-        Every two buses with load, in each period.
+        Try shifting between every two buses with load, in each period.
     temporal
-        Every two periods, at each bus with load.
+        Try shifting between every two periods, at each bus with load.
     candidates
         A table of your own pairs: from_bus, from_period, to_bus, to_period.
     buses
@@ -86,7 +86,11 @@ def sweep(
     time_limit: Annotated[float | None, Parameter(help="Seconds for each pair.")] = None,
     figures: FigureFlags = FIGURE_DEFAULTS,
 ) -> None:
-    """Rank link pairs by the index that each gives. An interrupted sweep resumes."""
+    """Rank places for shiftable load by the index that each gives.
+
+    Each candidate is a pair of links, by which two buses or two periods may pass load to each
+    other. An interrupted sweep resumes when the same command is run again.
+    """
     check_output(out, case, pairs, model, uncertainty)
     figures.check(out)
     grid, options = model.load(case)
@@ -151,6 +155,7 @@ def _describe(table: pd.DataFrame, out: Path) -> None:
         ),
         left=2,
     )
+    say(pairs_key(about["share"]))
     counts = ", ".join(f"{n} {status}" for status, n in table["status"].value_counts().items())
     say(f"{len(table)} pairs written to {out}: {counts}")
     if "caveat" in about:

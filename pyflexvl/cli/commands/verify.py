@@ -44,9 +44,10 @@ def verify(
     elif found:
         say(f"verified: {found.result}")
         if case is None:
-            say("The proof holds on the system in the file. --case would tie that to your grid.")
+            say("The proof holds for the model stored in the file. To confirm that this is your")
+            say("grid, add --case and the flags that the result was made with.")
         else:
-            say(f"The proof holds on the system built from {case}.")
+            say(f"The proof holds for the model built anew from {case}.")
     else:
         say("NOT verified:")
         for fault in found.faults:

@@ -35,12 +35,15 @@ class _ShareLP(WholeLP):
 
 
 def least_excess(system: LinearSystem) -> tuple[Indices, Vector]:
-    """The limits that are passed, and by how much, when the sum of that is least."""
+    """The limits that are passed, and by how much, when the sum of that is least.
+
+    An amount is negative where the limit is passed downwards.
+    """
     width = system.A.shape[1]
     program = _ExcessLP(system, np.zeros(width))
     _solve(program)
-    amounts = program.lp.primal()[width:].reshape(-1, 2).sum(axis=1)
-    passed = amounts > TOLERANCE * typical_size(system)
+    amounts = program.lp.primal()[width:].reshape(-1, 2) @ np.array([1.0, -1.0])
+    passed = np.abs(amounts) > TOLERANCE * typical_size(system)
     return program.keys[passed], amounts[passed]
 
 

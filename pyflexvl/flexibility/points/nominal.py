@@ -84,4 +84,5 @@ def _feasible_controls(reduction: Reduction, deadline: Deadline, unit_name: str)
         "Relax these limits, or change the nominal load.",
         violations,
         conflict,
+        sides={name(numbers[k]): "upper" if multipliers[k] > 0 else "lower" for k in over},
     )

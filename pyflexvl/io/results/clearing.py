@@ -36,12 +36,13 @@ class Clearing:
         Each store's ``charge_mw``, ``discharge_mw`` and ``energy_mwh`` by period: first the
         providers, then the case's own, whose numbers stand in a column ``storage``.
     congested : DataFrame
-        The lines at their limit, with the period and the flow.
+        The lines at their limit, with the period and the flow, which is positive from ``from_bus``
+        to ``to_bus``. Limits after outages are not listed.
     outages : DataFrame or None
         With outages: the ``name`` and ``lines`` of each, and the reason if it is ``left_out``.
     waived : DataFrame or None
-        With outages: each limit that is waived, with its ``line``, ``outage``, ``period`` and
-        ``overload_mw``.
+        With outages: each limit that is waived, with its ``line``, ``outage``, ``period``,
+        ``overload_mw`` and ``direction``.
     case, convention, engine, fingerprint, version : str
         What was cleared, and by what.
     """

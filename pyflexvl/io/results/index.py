@@ -22,6 +22,7 @@ from pyflexvl.flexibility.proof.certificate import Proof
 from pyflexvl.io.results.codec import plain
 from pyflexvl.io.results.proofs import encode_proof
 from pyflexvl.io.results.stored import dump, encode_fields, header
+from pyflexvl.market.titles import direction
 
 LIMITING_COLUMNS = ["name", "kind", "element", "period", "side", "sensitivity"]
 
@@ -46,9 +47,10 @@ class IndexResult:
         The ``nominal`` and ``worst`` value of each uncertain quantity at ``upper``, and their
         difference ``change``, in MW on a grid.
     limiting : DataFrame
-        The limits that bind there, each with the ``side`` that binds and its ``sensitivity``: the
-        rate at which that point's index grows per MW of slack. With outages, ``outage`` has the
-        lost lines' numbers, such as "27+28", and is empty for a limit of the intact grid.
+        The limits that bind there. ``side`` is "upper" or "lower", and ``direction`` says that in
+        words, such as "from 17 to 15" for a line's flow. ``sensitivity`` is the rate at which that
+        point's index grows per MW added to the limit. With outages, ``outage`` has the lost lines'
+        numbers, such as "27+28", and is empty for a limit of the intact grid.
     worst_dispatch, worst_flows : DataFrame or None
         On a grid, a dispatch that serves the worst case and its flows, in MW, with a row for each
         period and a column for each generator or line. It keeps every limit, those after outages
@@ -269,9 +271,10 @@ def _as_stored(value: Any) -> Any:
 def limiting_table(
     records: list[tuple[Any, ...]], outages: Sequence[str] | None = None
 ) -> pd.DataFrame:
-    """Rows of ``LIMITING_COLUMNS``, the most sensitive first, with their ``outages`` if any."""
+    """Rows of ``LIMITING_COLUMNS``, the most sensitive first, with directions and ``outages``."""
     types = dict(zip(LIMITING_COLUMNS, [str, str, "Int64", "Int64", str, float], strict=True))
     table = pd.DataFrame(records, columns=LIMITING_COLUMNS).astype(types)
+    table["direction"] = pd.Series(map(direction, table["name"], table["side"]), dtype=str)
     if outages is not None:
         table["outage"] = pd.Series(outages, dtype=str)
     order = (-table["sensitivity"] / table["sensitivity"].max()).round(9).argsort(kind="stable")
