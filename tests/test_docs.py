@@ -1,8 +1,10 @@
 """Every example in the docstrings, the README and the manual runs as written."""
 
+import ast
 import doctest
 import importlib
 import inspect
+import json
 import pkgutil
 import re
 import shlex
@@ -63,6 +65,33 @@ def test_the_readme_main_job(capsys):
     command = re.search(r"\.venv/bin/pyflexvl (.*)", PAGES[0].read_text("utf-8"))[1]
     assert main(shlex.split(command)) == 0
     assert "0.096790, proved" in capsys.readouterr().out
+
+
+def test_the_readme_headline_questions(capsys):
+    readme = PAGES[0].read_text("utf-8")
+    sweep, headroom = map(shlex.split, re.findall(r"\| `pyflexvl (.+?)`", readme))
+    assert main(sweep) == 0
+    assert "17@0  74@0   0.096790" in capsys.readouterr().out
+    bus, firm, flexible = re.search(r"Bus (\d+) takes (\S+) MW.* or (\S+) MW", readme).groups()
+    assert main([*headroom, "--buses", bus]) == 0
+    assert f"bus {bus}: {firm} MW firm, {flexible} MW at 0.5%" in capsys.readouterr().out
+
+
+@pytest.mark.filterwarnings("ignore:2 of 120 outages are left out")
+def test_the_notebook_shows_what_its_code_gives(capsys, monkeypatch):
+    monkeypatch.setattr("warnings.formatwarning", None)  # So that the notebook's own is undone.
+    cells = json.loads((ROOT / "examples" / "tour.ipynb").read_text("utf-8"))["cells"]
+    namespace = {}
+    for cell in (cell for cell in cells if cell["cell_type"] == "code"):
+        *statements, last = ast.parse("".join(cell["source"])).body
+        if isinstance(last, ast.Expr):
+            last = ast.parse(f"_shown = {ast.unparse(last)}").body[0]
+        exec(compile(ast.Module([*statements, last], []), "tour.ipynb", "exec"), namespace)
+        outputs = cell["outputs"]
+        stored = "".join("".join(o["text"]) for o in outputs if o.get("name") == "stdout")
+        assert capsys.readouterr().out == stored
+        for output in (o for o in outputs if o["output_type"] == "execute_result"):
+            assert namespace["_shown"].to_string() == "".join(output["data"]["text/plain"])
 
 
 def test_links_between_pages_resolve():
