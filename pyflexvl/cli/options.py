@@ -30,7 +30,7 @@ EngineName = Annotated[
 ]
 Method = Annotated[
     Literal["auto", "kkt"],
-    Parameter(help="auto is quick and gives a proof; kkt is the paper's slow MILP."),
+    Parameter(help="auto is quick and gives a proof; kkt, the paper's own, is a slow cross-check."),
 ]
 Foresight = Annotated[
     Literal["full", "none"],

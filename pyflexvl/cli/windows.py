@@ -68,6 +68,8 @@ def _describe(table: pd.DataFrame, out: Path | None) -> None:
         for row in tightest.to_dict("records")
     )
     say_table(["periods", "from" * ("time" in table), "limited by", "index"], rows, left=3)
+    if tightest["limited_by"].str.contains(r"hour \d").any():
+        say("A limit's hour counts from 0 at the start of its window.")
     counts = ", ".join(f"{n} {status}" for status, n in table["status"].value_counts().items())
     written = "" if out is None else f" written to {out}"
     say(f"{len(table)} window{'s' * (len(table) > 1)}{written}: {counts}")

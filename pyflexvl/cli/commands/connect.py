@@ -24,7 +24,7 @@ _FIGURES = {
     "curtailed_mwh": ("curtailed (MWh)", ",.0f"),
     "curtailed_share": ("share of the energy", ".3%"),
     "curtailed_hours": ("hours with a cut", ",g"),
-    "events": ("events", ",g"),
+    "events": ("events (runs of such hours)", ",g"),
     "longest_event_hours": ("longest event (h)", ",g"),
     "deepest_cut_mw": ("deepest cut (MW)", ",.1f"),
 }
@@ -44,7 +44,7 @@ def connect(
     delay: Annotated[float, Parameter(help="The hours by which that work may be put off.")] = 0,
     curtailment: Annotated[
         float | None,
-        Parameter(help="Find the largest common scale of the sites that loses only this share."),
+        Parameter(help="Scale all sites up or down until they lose this share of their energy."),
     ] = None,
     out: Annotated[
         Path | None,
@@ -56,7 +56,12 @@ def connect(
     plot: Annotated[Path | None, Parameter(help="Draw the result to a .png, .pdf or .svg.")] = None,
     json: Json = False,
 ) -> None:
-    """What new sites lose to curtailment together, and what shifting and batteries save."""
+    """What new sites lose to curtailment together, and what shifting and batteries save.
+
+    Each site wants its MW in every hour, and what the grid cannot supply is curtailed. Give a
+    battery at a site with --storage. The flags for links, fleets, budgets and uncertain renewables
+    do not apply.
+    """
     sizes, figures = _sizes(at), FigureFlags(plot=plot)
     figures.check(out)
     if out is not None:
@@ -117,7 +122,7 @@ def _describe(result: Connection) -> None:
         header = ["bus", "size (MW)", "curtailed (MWh)", "sent (MWh)", "received (MWh)"]
         sites = result.sites.itertuples()
         say_table(header, ((bus, f"{mw:,.1f}", *map("{:,.0f}".format, e)) for bus, mw, *e in sites))
-    say("\nThe grid's hours stand alone: ramps and the case's storage are not used.")
+    say("\nEach hour stands alone: minimum outputs, ramps and the case's storage are not used.")
     if result.delay or "batteries" in result.flexibility:
         say(
             "Delay and storage assume foresight: the schedule knows every later hour. Other "

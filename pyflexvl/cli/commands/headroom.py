@@ -37,7 +37,12 @@ def headroom(
     scheduler: Scheduler = None,
     figures: FigureFlags = FIGURE_DEFAULTS,
 ) -> None:
-    """How many MW of new load fit at each bus over a year, firm and with some curtailment."""
+    """How many MW of new load fit at each bus over a year, firm and with some curtailment.
+
+    Firm load fits in every hour. A larger, flexible load is cut in the hours with too little room.
+    Each bus is taken alone; for several sites together, use connect. Of the model's flags, those
+    for links, storage, fleets, budgets and uncertain renewables do not apply.
+    """
     if out is not None:
         check_output(out, case, model)
     figures.check(out)
@@ -82,8 +87,10 @@ def _describe(table: pd.DataFrame, out: Path | None) -> None:
         for row in shown.itertuples()
     )
     say_table(["bus", "limited most by", "longest event (h)", "deepest cut (MW)"], rows, left=2)
-    say("\nEach bus is taken alone: the figures do not add up across buses. See connect for that.")
-    say("Each hour stands alone: units run from 0, and ramps and the case's storage are not used.")
+    say("\nFirm load fits in every hour. The larger load loses that share of its energy, to cuts")
+    say("in that many hours. An event is a run of hours with a cut.")
+    say("Each bus is taken alone, so the MW do not add up. For several sites, use connect.")
+    say("Each hour stands alone: minimum outputs, ramps and the case's storage are not used.")
     if out is not None:
         best = f", of which the best {len(shown)} are shown" * (len(shown) < len(table))
         say(f"{len(table):,} bus{'es' * (len(table) > 1)} written to {out}{best}")

@@ -125,7 +125,7 @@ def index(
             note(f"Without the {_added(model)}, this case is infeasible at nominal load.")
     gain = gain_percent(result.index, base)
     if result.status == "bounded" and not (gap and result.gap <= gap):
-        note("The bounds did not meet, so the index is only known to lie between them.")
+        note("Only a range for the index is known. Its lower end is the cautious figure.")
     if json:
         say_json(
             result.as_dict(proof=False) | {"base_index": plain(base), "gain_percent": plain(gain)}
@@ -170,7 +170,8 @@ def _describe(result: IndexResult, against_base: str, gap: float | None) -> None
     if result.caveat:
         say(result.caveat)
     if result.confidence is not None:
-        say(f"A Gaussian error lies in this set with probability {result.confidence:.4g}.")
+        chance = "over 0.9999" if result.confidence > 0.9999 else f"{result.confidence:.4g}"
+        say(f"A Gaussian error lies in this set with probability {chance}.")
         say("A dispatch is at least that likely to exist; pyflexvl probability says how likely.")
     if result.budget_error:
         error = f"{result.budget_error:,.2f}"

@@ -30,7 +30,7 @@ def psi(
 ) -> None:
     """Whether one given load has a dispatch, and by what margin.
 
-    psi is the MW by which the best dispatch passes its worst limit. It is 0 or less if a dispatch
+    psi is the MW by which the best dispatch exceeds its worst limit. It is 0 or less if a dispatch
     keeps every limit.
     """
     from pyflexvl.grid.checks import number
@@ -59,6 +59,6 @@ def psi(
     if math.isinf(value):
         say("No limit is ever reached." if feasible else "Relaxing the limits would not help.")
     elif not feasible:
-        say(f"Every dispatch passes some limit by at least {value:.6g} MW.")
+        say(f"Every dispatch exceeds some limit by at least {value:.6g} MW.")
     elif value < 0:
         say(f"Every limit can be kept with {-value:.6g} MW to spare.")
