@@ -33,7 +33,8 @@ autosummary_imported_members = True
 # Some file systems do not tell this from the function ``headroom``.
 autosummary_filename_map = {"pyflexvl.Headroom": "pyflexvl.Headroom-class"}
 napoleon_google_docstring = False
-napoleon_use_ivar = True
+# Napoleon's own style for attributes takes the "lower," of "lower, upper" for a type.
+napoleon_custom_sections = [("Attributes", "params_style")]
 
 html_theme = "furo"
 html_title = f"pyflexvl {release}"
