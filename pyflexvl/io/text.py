@@ -70,3 +70,8 @@ def figure(value: float, form: str, unit: str = "") -> str:
     if math.isfinite(value):
         return f"{value:{form}}{unit}"
     return "not defined" if math.isnan(value) else "unbounded"
+
+
+def chance(probability: float) -> str:
+    """A probability to four digits, never rounded up to certainty."""
+    return "over 0.9999" if probability > 0.9999 else f"{probability:.4g}"

@@ -15,7 +15,7 @@ from pyflexvl.grid.case import Case
 from pyflexvl.grid.links import ENDS, Link, checked_links
 from pyflexvl.io.results.clearing import Clearing
 from pyflexvl.io.results.index import IndexResult
-from pyflexvl.io.text import figure
+from pyflexvl.io.text import chance, figure
 from pyflexvl.market.titles import direction
 from pyflexvl.plots import canvas, gains, grids, results
 from pyflexvl.plots.foresight import kept_gains, load_paths
@@ -80,9 +80,11 @@ def index_report(
         facts["Index with no links or providers"] = figure(base_index, ".6f")
         facts["Gain"] = figure(gain_percent(result.index, base_index), "+.1f", "%")
     if result.confidence is not None:
-        facts["Probability that a Gaussian error lies in the set"] = f"{result.confidence:.4g}"
+        facts["Probability that a Gaussian error lies in the set"] = chance(result.confidence)
     if result.budget_error:
-        facts["Most by which offer blocks overstate the cost"] = f"{result.budget_error:,.2f}"
+        facts["Most that straight pieces of cost curves add to cost"] = (
+            f"{result.budget_error:,.2f}"
+        )
     if result.outages is not None:
         studied = (result.outages["left_out"] == "").sum()
         facts["Outages studied"] = f"{studied:,} of {len(result.outages):,}"

@@ -80,3 +80,9 @@ def test_psi(run):
 )
 def test_refusals(line, message, run):
     assert message in run(line, code=2)
+
+
+def test_a_probability_is_not_rounded_up_to_certainty(run):
+    assert "probability over 0.9999." in run(
+        "index --set ellipsoid --deviation 0.001 --uncertain 74"
+    )

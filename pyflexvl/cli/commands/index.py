@@ -29,6 +29,7 @@ from pyflexvl.cli.set_options import SET_DEFAULTS, SetFlags
 from pyflexvl.cli.waiting import bounds_text, live_bounds
 from pyflexvl.cli.windows import index_windows
 from pyflexvl.errors import InfeasibleError, InputError
+from pyflexvl.io.text import chance, figure
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -170,8 +171,7 @@ def _describe(result: IndexResult, against_base: str, gap: float | None) -> None
     if result.caveat:
         say(result.caveat)
     if result.confidence is not None:
-        chance = "over 0.9999" if result.confidence > 0.9999 else f"{result.confidence:.4g}"
-        say(f"A Gaussian error lies in this set with probability {chance}.")
+        say(f"A Gaussian error lies in this set with probability {chance(result.confidence)}.")
         say("A dispatch is at least that likely to exist; pyflexvl probability says how likely.")
     if result.budget_error:
         error = f"{result.budget_error:,.2f}"
@@ -203,8 +203,6 @@ def _against_base(base: float, gain: float, model: ModelFlags) -> str:
 
 def _changes(change: pd.Series) -> str:
     """How many loads and renewables rise and fall, and by how much."""
-    from pyflexvl.io.text import figure
-
     is_renewable = change.index.get_level_values("bus").astype(str).str.startswith("g")
     parts = []
     for noun, values in (("load", change[~is_renewable]), ("renewable", change[is_renewable])):
