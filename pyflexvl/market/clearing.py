@@ -13,6 +13,7 @@ from pyflexvl.grid.links import Link
 from pyflexvl.grid.scenario import Scenario
 from pyflexvl.market.dispatch import least_cost
 from pyflexvl.market.model import Market
+from pyflexvl.market.outages import OutageLimits
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -21,7 +22,7 @@ class Outcome:
 
     ``prices`` are the balances' multipliers, so they carry each period's weight. ``stores`` are
     the scenario's Storage providers and then the case's own, each as the rows charge, discharge
-    and energy.
+    and energy. An engine that has the limits after outages hands them on, to save building them.
     """
 
     cost: float
@@ -32,12 +33,14 @@ class Outcome:
     links: Sequence[Link]
     link_use: Vector
     stores: Sequence[Vector] = ()
+    outage_limits: OutageLimits | None = None
 
 
 def clear_market(scenario: Scenario) -> Outcome:
     """Clear with the built-in engine. The optimum meets any budget, so none is imposed."""
     market = Market(scenario, "exact")
     x, duals, cost = least_cost(market)
+    deferred = market.system.deferred
     return Outcome(
         cost=cost,
         dispatch=market.dispatch_at(x),
@@ -47,6 +50,7 @@ def clear_market(scenario: Scenario) -> Outcome:
         links=market.links,
         link_use=x[market.shift],
         stores=[x[np.array(columns)] for columns in market.stores],
+        outage_limits=deferred if isinstance(deferred, OutageLimits) else None,
     )
 
 

@@ -16,7 +16,7 @@ from pyflexvl.flexibility.arrays import Indices, Vector
 from pyflexvl.grid.case import Case
 from pyflexvl.io.results.clearing import Clearing
 from pyflexvl.plots import canvas
-from pyflexvl.plots.canvas import GREY, INK, PALE, RED
+from pyflexvl.plots.canvas import GREY, INK, ORANGE, PALE, RED
 from pyflexvl.plots.labels import Labels
 from pyflexvl.plots.positions import layout, line_ends
 
@@ -74,10 +74,10 @@ class Map:
             if label:
                 self.handles.append(Line2D([], [], label=label, **style))
 
-    def stress(self, lines: pd.DataFrame, label: str) -> None:
+    def stress(self, lines: pd.DataFrame, label: str, colour: str = RED) -> None:
         """Pick out lines that are at a limit."""
         depth = 3 if len(self.points) <= NUMBERED_UP_TO else 7
-        self.lines(lines, label, color=RED, linewidth=1.2 + 1.1 * self.stroke, zorder=depth)
+        self.lines(lines, label, color=colour, linewidth=1.2 + 1.1 * self.stroke, zorder=depth)
 
     def cross_out(self, lines: pd.DataFrame, label: str) -> None:
         """Mark lines that are lost. The cross shows even on a stressed parallel line."""
@@ -91,10 +91,16 @@ class Map:
         """Pick out the lines that are full in ``period``, or in any. Returns their buses."""
         if clearing is None:
             return []
-        full = clearing.congested
-        full = full if period is None else full[full["period"] == period]
-        self.stress(full, "Congested line")
-        return full[["from_bus", "to_bus"]].to_numpy().ravel().tolist()
+        buses = []
+        for full, label, colour in (
+            (clearing.congested_after_outages, "Congested after an outage", ORANGE),
+            (clearing.congested, "Congested line", RED),
+        ):
+            if full is not None:
+                full = full if period is None else full[full["period"] == period]
+                self.stress(full, label, colour)
+                buses += full[["from_bus", "to_bus"]].to_numpy().ravel().tolist()
+        return buses
 
     def marks(
         self, buses: Iterable[int], size: float, label: str | None = None, **style: Any

@@ -263,6 +263,8 @@ def grid_pictures(case: Case, clearing: Clearing | None) -> list[Part]:
     if clearing is not None:
         full = counted(clearing.congested["line"].nunique(), "line")
         caption += f" The nominal dispatch costs {clearing.cost:,.2f} and fills {full}."
+        if (after := clearing.congested_after_outages) is not None:
+            caption += f" Outages would fill {counted(after['line'].nunique(), 'line')}."
     parts: list[Part] = [Picture.of(drawn(grids.network, map_size(case), case, clearing), caption)]
     if case.periods > 1:
         parts.append(Picture.of(drawn(grids.profiles, grids.PROFILE_SIZE, case), "Nominal loads."))

@@ -40,6 +40,13 @@ def clear(
             for r in congested.head(_SHOWN).itertuples()
         )
         say_table(["line no.", "from bus", "to bus", "period", "flow MW"], rows)
+    if (after := result.congested_after_outages) is not None and len(after):
+        say(f"\nLines at their limit after an outage ({len(after)}):")
+        limits = (
+            (r.name, *_along_flow(r), f"{abs(r.flow_mw):.1f}")
+            for r in after.head(_SHOWN).itertuples()
+        )
+        say_table(["limit", "from bus", "to bus", "flow MW"], limits)
     if len(used := result.links[result.links["use_mw"] > 1e-6]):
         say(f"\nLinks in use ({len(used)}):")
         links = used.head(_SHOWN).to_dict("records")

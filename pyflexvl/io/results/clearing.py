@@ -8,14 +8,21 @@ from typing import ClassVar
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from pyflexvl import __version__
 from pyflexvl.flexibility.arrays import Vector
+from pyflexvl.flexibility.system.deferred import NO_KEYS
 from pyflexvl.grid.links import Link
 from pyflexvl.grid.providers import Storage
 from pyflexvl.grid.scenario import Scenario
 from pyflexvl.io.results.stored import dump, encode_fields, header
 from pyflexvl.market.clearing import Outcome
+from pyflexvl.market.network import Network
+from pyflexvl.market.outages import OutageLimits
+
+_FULL = 1 - 1e-6
+"""The share of its limit from which a line counts as congested."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,7 +44,11 @@ class Clearing:
         providers, then the case's own, whose numbers stand in a column ``storage``.
     congested : DataFrame
         The lines at their limit, with the period and the flow, which is positive from ``from_bus``
-        to ``to_bus``. Limits after outages are not listed.
+        to ``to_bus``.
+    congested_after_outages : DataFrame or None
+        With outages: the lines that an outage would fill to their emergency rating, with up to
+        three outages for each line and period. It has the columns of ``congested``, the limit's
+        ``name``, and the ``outage`` as the numbers of its lines, such as "27+28".
     outages : DataFrame or None
         With outages: the ``name`` and ``lines`` of each, and the reason if it is ``left_out``.
     waived : DataFrame or None
@@ -64,6 +75,7 @@ class Clearing:
     version: str = field(default=__version__, repr=False)
     outages: pd.DataFrame | None = field(default=None, repr=False)
     waived: pd.DataFrame | None = field(default=None, repr=False)
+    congested_after_outages: pd.DataFrame | None = field(default=None, repr=False)
 
     @classmethod
     def of(cls, scenario: Scenario, engine: str, found: Outcome) -> Clearing:
@@ -78,7 +90,7 @@ class Clearing:
             types
         )
         limits = case.line_limits()
-        period, line = np.nonzero(np.abs(flows) >= limits * (1 - 1e-6))
+        period, line = np.nonzero(np.abs(flows) >= limits * _FULL)
         congested = case.lines.iloc[line][["from_bus", "to_bus"]].reset_index()
         congested = congested.assign(limit_mw=limits[period, line], period=period)
         # A period of no weight has no cost, and so no price.
@@ -96,6 +108,7 @@ class Clearing:
             convention=scenario.convention,
             engine=engine,
             fingerprint=scenario.fingerprint(),
+            congested_after_outages=_congested_after_outages(scenario, found),
         )
 
     def to_json(self, path: str | PathLike[str] | None = None) -> str:
@@ -117,6 +130,34 @@ class Clearing:
         """
         stored = {name: value for name, value in encode_fields(self).items() if value is not None}
         return dump(header(self.FORMAT) | stored, path)
+
+
+def _congested_after_outages(scenario: Scenario, found: Outcome) -> pd.DataFrame | None:
+    if scenario.security is None:
+        return None
+    case, flows, limits = scenario.case, found.flows, found.outage_limits
+    signals = flows.ravel()
+    if limits is None:
+        network, itself = Network(case, scenario.convention), sparse.eye_array(flows.size)
+        limits = OutageLimits.of(case, network, scenario.security, itself, np.zeros(flows.size))
+    reached = limits.reached(signals[None], share=_FULL)
+    keys = limits.worst(((batch.keys, batch.excess) for batch in reached), NO_KEYS)
+    weights, ratings = limits.rows(keys)
+    after = weights @ signals
+    period, _, line = limits.places(keys)
+    table = case.lines.iloc[line][["from_bus", "to_bus"]].reset_index()
+    table = table.assign(
+        limit_mw=ratings,
+        period=period,
+        flow_mw=after,
+        name=pd.Series([limits.name(key) for key in keys], dtype=str),
+        outage=pd.Series([limits.label(key)[2] for key in keys], dtype=str),
+    )
+    # A line that is full anyway stays so after every outage that does not touch its flow.
+    before = flows[period, line]
+    full_anyway = np.abs(before) >= case.line_limits()[period, line] * _FULL
+    table = table[~(full_anyway & np.isclose(after, before, rtol=1 - _FULL, atol=0))]
+    return table.sort_values(["period", "line"], kind="stable", ignore_index=True)
 
 
 def _storage(scenario: Scenario, found: Outcome) -> pd.DataFrame:
