@@ -14,6 +14,7 @@ Vector = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
+_DENSE_ADVANTAGE = 8  # For each factor: a dense product does some 60 terms in the time of one.
 _CHUNK_CELLS = 4_000_000  # 32 MB of doubles: a few such blocks stay small beside Python itself.
 
 
@@ -26,6 +27,17 @@ def chunks(count: int, height: int, most: int = 256) -> Iterator[slice]:
 def dense(matrix: Any) -> Any:
     """A dense or sparse matrix as an array."""
     return matrix.toarray() if sparse.issparse(matrix) else matrix
+
+
+def product(left: Any, right: Any) -> Any:
+    """``left @ right``, by dense arithmetic if sparse matrices are in truth rather full."""
+    if sparse.issparse(left) and _is_full(left) and _is_full(right):
+        return dense(left) @ dense(right)
+    return left @ right
+
+
+def _is_full(matrix: Any) -> bool:
+    return not sparse.issparse(matrix) or matrix.nnz * _DENSE_ADVANTAGE > np.prod(matrix.shape)
 
 
 def hstack(blocks: list[Any]) -> Any:

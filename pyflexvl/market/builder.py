@@ -37,7 +37,7 @@ class Labels(Sequence[str]):
         """Add a block and return its positions. ``titles`` maps an element to its name."""
         elements, periods = np.broadcast_arrays(elements, periods)
         start = len(self)
-        self._blocks.append((kind, elements.ravel(), periods.ravel(), titles))
+        self._blocks.append((kind, elements, periods, titles))
         self._starts.append(start + elements.size)
         return np.arange(start, len(self)).reshape(elements.shape)
 
@@ -47,7 +47,7 @@ class Labels(Sequence[str]):
         block = bisect_right(self._starts, position) - 1
         kind, elements, periods, titles = self._blocks[block]
         offset = position - self._starts[block]
-        element, period = int(elements[offset]), int(periods[offset])
+        element, period = int(elements.flat[offset]), int(periods.flat[offset])
         when = f", hour {period}" if self._timed and period != NO_PERIOD else ""
         title = element if titles is None else titles[element]
         return Label(kind, element, period, f"{kind} {title}".strip() + when)
@@ -105,11 +105,11 @@ class Builder:
 
     def add_terms(self, rows: Any, columns: Any, values: Any) -> None:
         """Add ``values * x[columns]`` to ``rows``."""
-        _append(self._x_terms, np.broadcast_arrays(rows, columns, values))
+        _append(self._x_terms, _terms(rows, columns, values))
 
     def add_uncertain_terms(self, rows: Any, parameters: Any, values: Any) -> None:
         """Add ``values * xi[parameters]`` to ``rows``."""
-        _append(self._xi_terms, np.broadcast_arrays(rows, parameters, values))
+        _append(self._xi_terms, _terms(rows, parameters, values))
 
     def add_states(self, columns: Indices, rows: Indices) -> None:
         """Mark variables as determined by these equalities."""
@@ -123,7 +123,7 @@ class Builder:
         """If ``causal``, the system has stages, and each parameter is seen in its period."""
 
         def matrix(terms: list[list[Any]], width: int) -> sparse.csr_array:
-            at = _joined(terms[0], np.int64), _joined(terms[1], np.int64)
+            at = _joined(terms[0], np.int32), _joined(terms[1], np.int32)
             return sparse.csr_array((_joined(terms[2]), at), shape=(len(self.rows), width))
 
         return LinearSystem(
@@ -144,9 +144,20 @@ class Builder:
 
 
 def _append(lists: list[list[Any]], arrays: Any) -> None:
+    """Broadcast arrays stay so, since a year of them written out would take gigabytes."""
     for target, array in zip(lists, arrays, strict=True):
-        target.append(np.ravel(array))
+        target.append(np.asarray(array))
+
+
+def _terms(rows: Any, columns: Any, values: Any) -> Any:
+    return np.broadcast_arrays(
+        np.array(rows, np.int32), np.array(columns, np.int32), np.array(values)
+    )
 
 
 def _joined(parts: list[Any], dtype: Any = float) -> Any:
-    return np.concatenate([np.empty(0, dtype), *parts]).astype(dtype)
+    joined, start = np.empty(sum(part.size for part in parts), dtype), 0
+    for part in parts:
+        joined[start : start + part.size].reshape(part.shape)[...] = part
+        start += part.size
+    return joined

@@ -105,6 +105,10 @@ class OutageLimits(DeferredLimits):
         rest, lines = np.divmod(keys, self._shape[2])
         return (*np.divmod(rest, max(self._shape[1], 1)), lines)
 
+    def families(self) -> Indices:
+        periods, _, lines = self._shape
+        return np.repeat(np.arange(periods), lines)
+
     def guarded(self, keys: Indices) -> Indices:
         periods, _, lines = self.places(keys)
         return periods * self._shape[2] + lines

@@ -50,7 +50,7 @@ class WholeBox(Search):
         new._sides = reduction.sides_from(
             self.reduction, old.root.master.sides if old.root else self._sides
         )
-        new._seed = old.root.best.responses if old.root and old.root.best else self._seed
+        new._seed = old.best.responses if old.best else self._seed
         new._starts = [vertex.prices for vertex in old.vertices.found[:-3:-1]] or None
         new._earlier_upper = old.upper
         return new

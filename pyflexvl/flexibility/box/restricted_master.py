@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from pyflexvl.errors import SolverError
-from pyflexvl.flexibility.arrays import Indices, Vector, chunks
+from pyflexvl.flexibility.arrays import Indices, Vector, chunks, product
 from pyflexvl.flexibility.box.subbox import AffineRule, SubBox
 from pyflexvl.flexibility.deadline import Deadline
 from pyflexvl.flexibility.system.lazy_lp import LazyLP
@@ -53,7 +53,8 @@ class RestrictedMaster(LazyLP):
             self.lp.deadline.remaining()
             rows, loose = sides[part] // 2, ~self.equal[sides[part]]
             exposure = self.subbox.exposure(rows, self.lp.deadline)[:, owner]
-            margins = abs(self.limits.C(rows) @ responses + exposure) @ totals * loose[:, None]
+            margins = abs(product(self.limits.C(rows), responses) + exposure) @ totals
+            margins = margins * loose[:, None]
             blocks.append(sparse.csr_array(margins * (margins > _NOISE)))
         return sparse.vstack(blocks, format="csr")
 
@@ -76,7 +77,9 @@ class RestrictedMaster(LazyLP):
         useful = saving > 1e-11
         chosen = np.flatnonzero(useful[self.blocks])
         numbers = self.lp.columns - self.limits.size - 1 + np.cumsum(useful)
-        self._responses = sparse.hstack([self._responses, responses[:, chosen]], format="csc")
+        self._responses = sparse.hstack(
+            [self._responses, sparse.csc_array(responses[:, chosen])], format="csc"
+        )
         self._owner = np.concatenate([self._owner, chosen])
         self._column = np.concatenate([self._column, numbers[self.blocks[chosen]]])
         self.lp.add_columns(np.zeros(useful.sum()), 0.0, np.inf, columns[:, np.flatnonzero(useful)])

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from pyflexvl.flexibility.arrays import Indices, Vector, dense
+from pyflexvl.flexibility.arrays import Indices, Vector
 from pyflexvl.flexibility.box.pricing import Pricer, shared_responses
 from pyflexvl.flexibility.box.restricted_master import RestrictedMaster
 from pyflexvl.flexibility.box.subbox import AffineRule, SubBox
@@ -194,13 +194,8 @@ class RuleSearch:
         """Let the master's duals point to worse vertices, and steer the guided prices."""
         weights, upper = self.master.weights, self.vertices.worst.alpha
         if weights.any():
-            self.vertices.descend(self.limits.prices(self.master.signed))
-            # In the rule's dual, each priced side has a worst vertex of its own.
-            sides = priced_sides(self.master.signed * (weights > 0))
-            for side in sides[np.argsort(-weights[sides // 2])[:4]]:
-                lean = np.sign(self._residuals(side[None] // 2)[0]) * (1 - 2 * (side % 2))
-                corner = self.subbox.centre + self.subbox.axes @ (self.subbox.half * lean)
-                self.vertices.descend(corner - self.vertices.middle)
+            assert self.latest is not None
+            self.vertices.follow(self.latest, self.master.signed, weights)
         if self.vertices.worst.alpha < upper:
             self.master.include(priced_sides(self.vertices.worst.multipliers))
         # Guided prices are the vertex's, moved a little way towards the master's.
@@ -212,17 +207,12 @@ class RuleSearch:
         pressed = pull[self.limits.bounds][pull[self.limits.bounds] > 1e-9]
         self._spread = self._jitter * (float(np.median(pressed)) if len(pressed) else 0.1)
 
-    def _residuals(self, rows: Indices) -> Vector:
-        """How the latest rule lets each axis move these limits."""
-        assert self.latest is not None
-        exposure = self.subbox.exposure(rows, self.deadline)
-        return dense(self.limits.C(rows) @ self.latest.responses + exposure)
-
     def branching_axis(self) -> int:
         """The axis on whose worst sign the priced limits disagree the most."""
         weights = self.master.weights
         rows = np.flatnonzero(weights > 0)
-        residuals = self._residuals(rows)
+        assert self.latest is not None
+        residuals = self.subbox.moves(self.latest.responses, rows, self.deadline)
         conflict = weights[rows] @ np.abs(residuals) - np.abs(self.master.signed[rows] @ residuals)
         return int(np.argmax((conflict + 1e-12) * self.subbox.half))
 

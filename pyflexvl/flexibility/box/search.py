@@ -16,6 +16,7 @@ from pyflexvl.errors import SolverError
 from pyflexvl.flexibility.arrays import Indices, Vector
 from pyflexvl.flexibility.box.pricing import NoResponse
 from pyflexvl.flexibility.box.rule_search import CLOSE, RuleSearch
+from pyflexvl.flexibility.box.split_search import SplitSearch, suits
 from pyflexvl.flexibility.box.subbox import AffineRule, SubBox, alike
 from pyflexvl.flexibility.box.vertices import VertexSearch
 from pyflexvl.flexibility.deadline import Deadline
@@ -54,6 +55,7 @@ class BoxSearch:
         self.subbox = SubBox.box(limits, low, high)
         self.vertices = VertexSearch(limits, low, high, sides, deadline)
         self.root: RuleSearch | None = None
+        self._splitting: SplitSearch | None = None
         self._leaves: list[AffineRule] = []
         self._unbounded = False
         self._width = float(np.maximum(-low, high).sum()) / limits.unit
@@ -62,7 +64,13 @@ class BoxSearch:
     def rules(self) -> list[AffineRule]:
         if self._leaves:
             return self._leaves
-        return [self.root.best] if self.root and self.root.best else []
+        return [self.best] if self.best else []
+
+    @property
+    def best(self) -> AffineRule | None:
+        """The best single rule for the whole box."""
+        found = (search.best for search in (self.root, self._splitting) if search and search.best)
+        return max(found, key=lambda rule: rule.alpha, default=None)
 
     @property
     def is_grouped(self) -> bool:
@@ -110,6 +118,12 @@ class BoxSearch:
             self._unbounded = True
         if self._unbounded or self.is_zero:
             return
+        if not steady and suits(self.subbox):
+            splitting = self._splitting = SplitSearch(self.subbox, self.vertices, self.deadline)
+            if splitting.run(seed) or self.is_zero:
+                return
+            sides = np.append(sides, splitting.sides)
+            seed = seed if splitting.best is None else splitting.best.responses
         self.root = RuleSearch(self.subbox, self.vertices, sides, self.deadline)
         with suppress(NoResponse):
             if steady and self.root.run(movable=self.limits.size - steady, rounds=3):

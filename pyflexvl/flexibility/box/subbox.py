@@ -11,6 +11,7 @@ from scipy import sparse
 
 from pyflexvl.flexibility.arrays import Indices, Vector, chunks, dense
 from pyflexvl.flexibility.deadline import Deadline
+from pyflexvl.flexibility.solvers.threads import side_by_side
 from pyflexvl.flexibility.system.reduction import Limits
 from pyflexvl.flexibility.system.sides import both_sides
 
@@ -56,6 +57,10 @@ class SubBox:
         W = self.limits.W(rows, deadline)
         return W[:, self.axes.indices] if self.spare is None else W @ self.axes
 
+    def moves(self, responses: Any, rows: Indices, deadline: Deadline) -> Vector:
+        """How each axis moves these limits, under these responses."""
+        return dense(self.limits.C(rows, deadline) @ responses + self.exposure(rows, deadline))
+
     def split(self, axis: int) -> list[SubBox]:
         """The two sub-boxes on which ``axis`` is at one of its ends."""
         step = dense(self.axes[:, [axis]]).ravel() * self.half[axis]
@@ -74,10 +79,15 @@ class SubBox:
 
     def _margin(self, responses: Any, axes: Any, deadline: Deadline) -> Vector:
         margin = np.zeros(len(self.limits.upper))
-        for part in chunks(len(self.half), len(margin)):
-            deadline.remaining()
+
+        def of_part(part: slice) -> Vector:
             z = None if responses is None else responses[:, part]
-            margin += np.abs(self.limits.effect(z, axes[:, part].toarray())) @ self.half[part]
+            moves = self.limits.effect(z, axes[:, part].toarray())
+            return np.abs(moves, out=moves) @ self.half[part]
+
+        for more in side_by_side(of_part, chunks(len(self.half), len(margin), most=128)):
+            deadline.remaining()
+            margin += more
         margin[self.limits.lower == self.limits.upper] = 0.0
         return margin
 

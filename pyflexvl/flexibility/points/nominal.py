@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from scipy import sparse
 
@@ -12,6 +14,7 @@ from pyflexvl.flexibility.system.lazy_lp import LazyLP
 from pyflexvl.flexibility.system.linear import LinearSystem
 from pyflexvl.flexibility.system.reduction import TOLERANCE, Limits, Reduction
 from pyflexvl.flexibility.system.sides import NO_SIDES, both_sides, priced_sides
+from pyflexvl.flexibility.system.step_lp import StepLP
 
 _EQUALITY_PENALTY = 1e4
 """Far above any limit's cost of 1, so a conflict is told as limits passed, not as imbalance."""
@@ -38,7 +41,12 @@ class _Elastic(LazyLP):
 
     def solve(self) -> tuple[Vector, Vector, Vector]:
         """The controls, each limit's violation, and the multipliers."""
+        tried_inside = False
         while True:
+            if self.is_crowded and not tried_inside:
+                tried_inside, nothing = True, np.zeros(len(self.limits.upper))
+                if (z := _well_inside(self.limits, self.lp.deadline)) is not None:
+                    return z, nothing, nothing
             if not self.lp.optimise():
                 raise SolverError("The feasibility problem has no optimum. Check the data's scale.")
             values, *duals = self.lp.solution()
@@ -48,6 +56,16 @@ class _Elastic(LazyLP):
                 passed = np.bincount(self.owner, excess, len(self.limits.upper)).astype(float)
                 return z, passed, self.multipliers(*duals)
             self.include(violated)
+
+
+def _well_inside(limits: Limits, deadline: Deadline) -> Vector | None:
+    """Controls that meet every limit, by the step LP, which is quick however many sides matter."""
+    margins = np.minimum(limits.upper - limits.lower, 1.0)
+    margins[limits.bounds] = 0.0
+    steps = StepLP(limits, np.repeat(margins, 2)[:, None], NO_SIDES, deadline)
+    estimate = steps.estimate()
+    step = None if estimate is None else steps.near(estimate, shortfall=math.inf)
+    return None if step is None else step.z
 
 
 def nominal_solution(

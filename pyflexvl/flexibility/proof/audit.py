@@ -11,9 +11,12 @@ import numpy as np
 from scipy import sparse
 
 from pyflexvl.flexibility.arrays import Indices, Vector, chunks, dense
+from pyflexvl.flexibility.proof.gain import by_columns
+from pyflexvl.flexibility.proof.overlay import added_up
 from pyflexvl.flexibility.proof.rule import Rule
 from pyflexvl.flexibility.sets.norms import dual, norm
 from pyflexvl.flexibility.sets.shape import Shape
+from pyflexvl.flexibility.solvers.threads import side_by_side
 from pyflexvl.flexibility.system.deferred import NEARLY, NO_KEYS
 from pyflexvl.flexibility.system.linear import PASSING, LinearSystem, typical_size
 from pyflexvl.flexibility.system.reduction import FAR, States
@@ -86,10 +89,18 @@ class Audit:
         width = np.maximum(np.abs(self.lower), np.abs(self.upper))
         self._width = np.where(self.lower < self.upper, width, np.inf)
 
-    def swing(self, rule: Rule, p: float, floor: Vector | None = None, pushed: Any = 0) -> Swing:
+    def swing(
+        self,
+        rule: Rule,
+        p: float,
+        floor: Vector | None = None,
+        pushed: Any = 0,
+        overlay: list[Indices] | None = None,
+    ) -> Swing:
         """Each side needs the dual norm of its row under the rule, less what it sheds.
 
         ``pushed`` is what each axis adds to the rows besides, through an extension's variables.
+        With an ``overlay``, the swing's signals have its columns in place of the axes.
         """
         sides, relief = np.empty(0, np.int64), np.empty((0, rule.factor.shape[1]))
         spent: Vector | float = 0.0
@@ -103,7 +114,7 @@ class Audit:
                 spent = -(shed[:, :count] @ floor)
         q, deferred = dual(p), self.system.deferred
         margin, relieved, signals = np.zeros(len(self.upper)), np.zeros(len(sides)), []
-        for part, rows, variables in self._moves(rule, pushed):
+        for part, rows, variables in self._moves(rule, pushed, overlay):
             sizes = np.concatenate([norm(rows, q), norm(variables, q)])
             margin = norm(np.column_stack([margin, sizes]), q)
             if len(sides):
@@ -126,19 +137,30 @@ class Audit:
         signals = None if self.system.deferred is None else self.swing(rule, 1.0).signals
         return Swing(margin.ravel(), signals, math.nan)
 
-    def _moves(self, rule: Rule, pushed: Any = 0) -> Iterator[tuple[slice, Vector, Vector]]:
-        """How a few axes at a time move the rows and the variables."""
+    def _moves(
+        self, rule: Rule, pushed: Any = 0, overlay: list[Indices] | None = None
+    ) -> Iterator[tuple[slice, Vector, Vector]]:
+        """How a few axes, or columns of an overlay, at a time move the rows and the variables."""
         system, states = self.system, self.states
-        gains = sparse.csc_array(rule.gain)
+        gains = by_columns(rule.gain)
         factor = sparse.csc_array(system.E @ rule.factor + pushed)
-        for part in chunks(factor.shape[1], sum(system.A.shape), most=128):
-            gain = gains[:, part].toarray(order="C")
+
+        def taken(matrix: Any, part: slice) -> Vector:
+            if overlay is None:
+                return matrix[:, part].toarray(order="C")
+            return added_up(matrix, overlay[part])
+
+        def moved(part: slice) -> tuple[slice, Vector, Vector]:
+            gain = taken(gains, part)
             rows = system.A @ gain
-            rows += factor[:, part].toarray(order="C")
+            rows += taken(factor, part)
             settled = states.values(rows)
             gain[states.columns] += settled
             rows += states.matrix @ settled
-            yield part, rows, gain
+            return part, rows, gain
+
+        count = factor.shape[1] if overlay is None else len(overlay)
+        return side_by_side(moved, chunks(count, sum(system.A.shape), most=128))
 
     def widened(self, swings: Sequence[Swing], keys: Indices) -> list[Swing]:
         """Swings on the system as it was before these, its last rows, were written."""

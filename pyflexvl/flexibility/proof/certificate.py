@@ -13,6 +13,7 @@ from pyflexvl.flexibility.arrays import Vector
 from pyflexvl.flexibility.proof.audit import Audit, Swing
 from pyflexvl.flexibility.proof.bounds import PROVED_GAP
 from pyflexvl.flexibility.proof.cover import covers_box, covers_space, within
+from pyflexvl.flexibility.proof.overlay import overlay
 from pyflexvl.flexibility.proof.rule import Rule
 from pyflexvl.flexibility.sets.shape import Shape
 from pyflexvl.flexibility.system.linear import LinearSystem
@@ -65,6 +66,8 @@ class Proof:
     def swing(self, rule: Rule) -> Swing:
         if self._lists_tips(rule):
             return self.audit.swing_at_columns(rule)
+        if self.shape.is_box and rule.shed is None:
+            return self.audit.swing(rule, math.inf, overlay=overlay(self.system, rule))
         return self.audit.swing(rule, self.shape.p, None if self.shape.is_box else self.shape.floor)
 
     def excess(self, rule: Rule, swing: Swing) -> Vector:

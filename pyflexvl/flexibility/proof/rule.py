@@ -14,7 +14,8 @@ from pyflexvl.flexibility.arrays import Vector
 class Rule:
     """At the departure ``shift + factor @ u``, use ``x + gain @ u``, for all ``u`` in the ball.
 
-    The rows of ``gain`` for states are left empty, since the equalities determine them.
+    The rows of ``gain`` for states are left empty, since the equalities determine them. It is
+    a sparse matrix, or a RepeatedGain where that would be very large.
 
     A rule for a round set may serve only the part where ``sector @ u >= 0`` and the departure is
     above the set's floor. ``shed`` then has nonnegative multipliers on the floor's rows and the

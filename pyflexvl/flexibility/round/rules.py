@@ -156,7 +156,7 @@ class Frame:
         step.room = step.room - trial.shed @ self.depths
         step.lp.set_bounds([self.limits.size], 0.0, 1.0)
         try:
-            best = step.solve()
+            best = step.by_simplex()
         except SolverError:  # The floors alone take more room than there is.
             return None
         responses, binding = trial.responses / self.scale, priced_sides(best.multipliers)

@@ -11,6 +11,14 @@ from scipy import sparse
 
 from pyflexvl.errors import SolverError
 from pyflexvl.flexibility.arrays import Indices, Vector
+from pyflexvl.flexibility.deadline import Deadline
+from pyflexvl.flexibility.solvers.threads import interruptible
+
+_MOST_ITERATIONS = 60
+"""Some thirty find eight digits. More than twice that only chase the last of them."""
+
+_ROUGH = 1e-2
+"""An iterate with larger relative errors says too little about which rows bind."""
 
 
 class Conic:
@@ -107,3 +115,28 @@ def minimise_quadratic(
     if "DualInfeasible" in str(found.status):
         return None
     raise SolverError(f"Clarabel stopped with status {found.status}. Check the data's scale.")
+
+
+def minimise_roughly(
+    cost: Vector, matrix: Any, sides: Vector, equalities: int, deadline: Deadline
+) -> tuple[Vector, Vector] | None:
+    """Minimises ``cost @ x`` with ``matrix @ x <= sides``, quickly and to about eight digits.
+
+    The first rows are ``equalities``. Returns ``x`` and the rows' multipliers, or None on failure.
+    """
+    cones = [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(len(sides) - equalities)]
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.time_limit = False, deadline.remaining()
+    settings.max_iter = _MOST_ITERATIONS
+    # On a grid's sparse factors, the default solver and refinement take several times as long.
+    settings.direct_solve_method, settings.iterative_refinement_enable = "qdldl", False
+    flat = sparse.csc_matrix((len(cost), len(cost)))
+    solver = clarabel.DefaultSolver(flat, cost, sparse.csc_matrix(matrix), sides, cones, settings)
+    solutions: list[Any] = []
+    interruptible(lambda: solutions.append(solver.solve()), lambda: None)
+    deadline.remaining()
+    found = solutions[0]
+    gap = abs(found.obj_val - found.obj_val_dual) / (1 + abs(found.obj_val))
+    if not all(error < _ROUGH for error in (found.r_prim, found.r_dual, gap)):
+        return None
+    return np.array(found.x), np.array(found.z)

@@ -107,6 +107,12 @@ class LP:
         count = len(columns)
         self._highs.changeColsBounds(count, columns, _filled(lower, count), _filled(upper, count))
 
+    def set_row_bounds(self, first: int, lower: Vector, upper: Vector) -> None:
+        """Change the sides of the rows from ``first`` on, keeping the basis."""
+        change = self._highs.changeRowBounds
+        for row, sides in enumerate(zip(lower.tolist(), upper.tolist(), strict=True), first):
+            change(row, *sides)
+
     def set_costs(self, columns: Any, cost: Any) -> None:
         self._highs.changeColsCost(len(columns), columns, _filled(cost, len(columns)))
 

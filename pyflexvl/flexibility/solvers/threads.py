@@ -1,14 +1,54 @@
-"""Long calls into a solver, made so that Ctrl-C does not have to wait for them."""
+"""Threads: for work on several cores, and so that Ctrl-C does not have to wait for a solver."""
 
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
 
 _NAME = "pyflexvl solver"
 
 _LOOK_SECONDS = 0.1
 """Windows delivers Ctrl-C only between waits."""
+
+
+_MOST_THREADS = 8
+"""Each holds a few blocks of 32 MB, and more would only wait for memory."""
+
+
+@cache
+def _blas() -> Any:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def side_by_side(work: Callable[[Item], Answer], items: Iterable[Item]) -> Iterator[Answer]:
+    """The answers in order, from as many threads as NumPy may use, which is one in a sweep.
+
+    ``work`` must release the GIL, and change nothing that another item reads.
+    """
+    items = list(items)
+    threads = min(len(items), _MOST_THREADS)
+    if threads > 1:
+        threads = min(threads, min((blas["num_threads"] for blas in _blas().info()), default=1))
+    if threads <= 1:
+        yield from map(work, items)
+        return
+    with _blas().limit(limits=1), ThreadPoolExecutor(threads) as pool:
+        running: deque[Future[Answer]] = deque()
+        for item in items:
+            running.append(pool.submit(work, item))
+            if len(running) > threads:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
 
 
 def interruptible(work: Callable[[], object], stop: Callable[[], object]) -> None:

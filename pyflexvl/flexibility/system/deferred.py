@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from pyflexvl.flexibility.arrays import Indices, Vector
 
@@ -54,6 +55,17 @@ class DeferredLimits(ABC):
     @abstractmethod
     def guarded(self, keys: Indices) -> Indices:
         """The signal that each of these limits guards."""
+
+    @abstractmethod
+    def families(self) -> Indices:
+        """A number for each signal, such that no limit has signals of two numbers."""
+
+    def ties(self) -> Any:
+        """A sparse row for each family, with an entry for each variable in its signals."""
+        family = self.families()
+        at, shape = (family, np.arange(len(family))), (family.max(initial=0) + 1, len(family))
+        members = sparse.csr_array((np.ones(len(family)), at), shape)
+        return sparse.csr_array(members @ abs(self.signals))
 
     @abstractmethod
     def name(self, key: int) -> str:

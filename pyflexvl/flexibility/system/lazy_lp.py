@@ -12,6 +12,9 @@ from pyflexvl.flexibility.solvers.highs import LP
 from pyflexvl.flexibility.system.reduction import TOLERANCE, Limits
 from pyflexvl.flexibility.system.sides import NO_SIDES, signs
 
+_CROWDED = 2
+"""At this ratio of nonzeros, a simplex solve from afar costs as much as an interior-point one."""
+
 
 class LazyLP:
     """Columns are the controls, then the subclass's own. The last rows are ``self.sides``."""
@@ -26,6 +29,12 @@ class LazyLP:
         self.lp = LP(deadline)
         bounds = limits.bounds
         self.lp.add_columns(np.zeros(limits.size), limits.lower[bounds], limits.upper[bounds])
+
+    @property
+    def is_crowded(self) -> bool:
+        """Whether the dense rows so far outweigh all rows with the states left in."""
+        form = self.limits.sparse_form
+        return form is not None and self.lp.nonzeros > _CROWDED * form.limits.nnz
 
     def entries(self, sides: Indices) -> Any:
         """The coefficients of the subclass's columns on these sides."""
@@ -43,6 +52,15 @@ class LazyLP:
             self.lp.add_rows(floor, room, hstack([C, self.entries(new)]))
             self.omitted[new] = False
             self.sides = np.concatenate([self.sides, new])
+
+    def move_to(self, limits: Limits) -> None:
+        """Take limits with the same rows, equalities and missing sides, keeping the basis."""
+        self.limits = limits
+        self.room = np.column_stack([limits.upper, -limits.lower]).ravel()
+        room, bounds = self.room[self.sides], limits.bounds
+        floor = np.where(self.equal[self.sides], room, -np.inf)
+        self.lp.set_row_bounds(self.lp.rows - len(room), floor, room)
+        self.lp.set_bounds(np.arange(limits.size), limits.lower[bounds], limits.upper[bounds])
 
     def violated(self, usage: Vector, room: Vector | float | None = None) -> Indices:
         """The omitted sides that ``usage`` passes; of many that are costly to add, the worst."""

@@ -203,6 +203,34 @@ class LinearSystem:
             A=self.A[kept], E=self.E[kept], lower=self.lower[kept], upper=self.upper[kept]
         )
 
+    def with_only(
+        self,
+        rows: Indices,
+        variables: Indices,
+        parameters: Indices,
+        states: tuple[Indices, Indices],
+    ) -> LinearSystem:
+        """Some rows, with all the variables and parameters in them, each given in order.
+
+        The copy has these ``states``, in its own numbering, and no deferred limits or stages.
+        """
+        return self._copy(
+            A=_rows_within(self.A, rows, variables),
+            E=_rows_within(self.E, rows, parameters),
+            lower=self.lower[rows],
+            upper=self.upper[rows],
+            x_lower=self.x_lower[variables],
+            x_upper=self.x_upper[variables],
+            nominal=self.nominal[parameters],
+            rows=_NamesIn(self, rows),
+            variables=_NamesIn(self, len(self.upper) + variables),
+            parameters=pd.RangeIndex(len(parameters)),
+            states=states,
+            deferred=None,
+            written=NO_KEYS,
+            stages=None,
+        )
+
     def with_written(self, keys: Indices) -> LinearSystem:
         """A copy with these deferred limits as its last rows. ``written`` has all such keys."""
         if not len(keys):
@@ -265,6 +293,33 @@ class LinearSystem:
             f"<LinearSystem: {self.A.shape[0]} rows, {self.A.shape[1]} variables, "
             f"{self.E.shape[1]} parameters>"
         )
+
+
+class _NamesIn(Sequence[str]):
+    """The names of some limits of a system, spelled out on request."""
+
+    def __init__(self, system: LinearSystem, limits: Indices) -> None:
+        self._system, self._limits = system, limits
+
+    def __getitem__(self, position: Any) -> Any:
+        return self._system.limit_name(int(self._limits[position]))
+
+    def __len__(self) -> int:
+        return len(self._limits)
+
+
+def _rows_within(matrix: Any, rows: Indices, columns: Indices) -> sparse.csr_array:
+    """Rows that have no entry outside ``columns``, in a time that no other column adds to."""
+    starts = matrix.indptr[rows]
+    lengths = matrix.indptr[rows + 1] - starts
+    ends = np.cumsum(lengths)
+    taken = np.repeat(starts - ends + lengths, lengths) + np.arange(lengths.sum())
+    entries = (
+        matrix.data[taken],
+        np.searchsorted(columns, matrix.indices[taken]),
+        np.append(0, ends),
+    )
+    return sparse.csr_array(entries, shape=(len(rows), len(columns)))
 
 
 def typical_size(system: LinearSystem) -> float:

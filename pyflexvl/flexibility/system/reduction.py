@@ -11,7 +11,9 @@ limits are in multiples of ``unit``, so that tolerances mean the same in MW as i
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Any
+from copy import copy
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -20,6 +22,7 @@ from scipy.sparse.linalg import splu
 from pyflexvl.errors import InputError
 from pyflexvl.flexibility.arrays import Indices, Vector, chunks, dense, vstack
 from pyflexvl.flexibility.deadline import NEVER, Deadline
+from pyflexvl.flexibility.solvers.substitution import Substitution
 from pyflexvl.flexibility.system.linear import LinearSystem, typical_size
 
 TOLERANCE = 2e-8
@@ -39,6 +42,12 @@ _NEARLY_SYMMETRIC = {
 }
 _DENSE_CELLS = 400_000
 """Up to about this size, NumPy's dense arithmetic beats the overhead of SciPy's sparse."""
+
+_MANY_STATES = 1000
+"""With fewer states, dense rows are few too, and warm starts outrun an interior-point method."""
+
+_MANY_COLUMNS = 12
+"""With fewer right-hand sides, SuperLU is as quick as solving for them all at once."""
 
 
 def factorise(square: Any) -> Any:
@@ -75,7 +84,16 @@ class States:
     def values(self, residual: Any) -> Any:
         """The states that cancel ``residual``, a vector or matrix over all rows."""
         defining = residual[self.rows]
-        return defining if self._lu is None else -self._lu.solve(defining)
+        if self._lu is None:
+            return defining
+        is_block = defining.ndim == 2 and defining.shape[1] >= _MANY_COLUMNS
+        solver = self._substitution if is_block and len(defining) >= _MANY_STATES else self._lu
+        return -solver.solve(defining)
+
+    @cached_property
+    def _substitution(self) -> Substitution:
+        assert self._lu is not None
+        return Substitution(self._lu)
 
     def settle(self, residual: Any) -> Any:
         """``residual`` once the states have moved."""
@@ -87,6 +105,13 @@ class States:
             weights = weights.copy()
             weights[self.rows] -= self._lu.solve(self._transposed @ weights, trans="T")
         return weights
+
+
+class SparseForm(NamedTuple):
+    """``C z`` is ``limits @ (z, states)``, for the states with ``equations @ (z, states) == 0``."""
+
+    limits: Any
+    equations: Any
 
 
 class Limits(ABC):
@@ -107,6 +132,11 @@ class Limits(ABC):
     def size(self) -> int:
         """The number of controls."""
         return self.bounds.stop - self.bounds.start
+
+    @property
+    def sparse_form(self) -> SparseForm | None:
+        """The limits with their states left in, where LPs are quicker so."""
+        return None
 
     @abstractmethod
     def C(self, limits: Indices, deadline: Deadline = NEVER) -> Any:
@@ -169,10 +199,8 @@ class Reduction(Limits):
     """
 
     def __init__(self, system: LinearSystem, zoom: float = 1.0) -> None:
-        self.system = system
         self.states = States(system)
         adjustable = system.x_lower < system.x_upper
-        self.fixed = np.where(adjustable, 0.0, system.x_lower)
         adjustable[self.states.columns] = False
         self.controls = np.flatnonzero(adjustable)
         rows = len(system.upper)
@@ -180,21 +208,39 @@ class Reduction(Limits):
         self.shape = (len(self.controls), len(system.nominal))
         self._A, self._E = system.A[:, self.controls], system.E
         self._E_transposed = system.E.T
+        self.explicit = np.ones(self.bounds.stop, dtype=bool)
+        self.explicit[:rows] = np.diff(self.states.matrix.indptr) == 0
+        self.scale = np.concatenate([1 / system.row_sizes(), np.ones(self.size)])
+        self.unit = typical_size(system) / zoom
+        self._C = _Rows(self, self._A, sparse.diags_array(np.ones(self.size)))
+        self._W = _Rows(self, self._E, sparse.csr_array(self.shape))
+        self._take_figures(system)
 
+    def _take_figures(self, system: LinearSystem) -> None:
+        self.system = system
+        self.fixed = np.where(system.x_lower < system.x_upper, 0.0, system.x_lower)
         self._offset = system.A @ self.fixed + system.E @ system.nominal
         self._offset[self.states.rows] -= system.upper[self.states.rows]
         base = self.states.settle(self._offset)
         lower = np.concatenate([system.lower - base, system.x_lower[self.controls]])
         upper = np.concatenate([system.upper - base, system.x_upper[self.controls]])
         lower[self.states.rows], upper[self.states.rows] = -np.inf, np.inf
-
-        self.explicit = np.ones(len(lower), dtype=bool)
-        self.explicit[:rows] = np.diff(self.states.matrix.indptr) == 0
-        self.scale = np.concatenate([1 / system.row_sizes(), np.ones(self.size)])
-        self.unit = typical_size(system) / zoom
         self.lower, self.upper = lower * self.scale / self.unit, upper * self.scale / self.unit
-        self._C = _Rows(self, self._A, sparse.diags_array(np.ones(self.size)))
-        self._W = _Rows(self, self._E, sparse.csr_array(self.shape))
+
+    def with_figures(self, system: LinearSystem) -> Reduction:
+        """The reduction of a system that differs only in its sides and its nominal point."""
+        other = copy(self)
+        other._take_figures(system)
+        return other
+
+    @cached_property
+    def sparse_form(self) -> SparseForm | None:
+        states = self.states
+        if len(states.rows) < _MANY_STATES:
+            return None
+        rows = sparse.hstack([self._A, states.matrix], format="csr")
+        limits = sparse.vstack([rows, sparse.eye_array(self.size, rows.shape[1])], format="csr")
+        return SparseForm(sparse.csr_array(limits * self.scale[:, None]), rows[states.rows])
 
     def C(self, limits: Indices, deadline: Deadline = NEVER) -> Any:
         return self._C(limits, deadline)

@@ -7,6 +7,7 @@ With columns that are dispatch rules, it is a lower bound on the index.
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,12 +15,19 @@ import numpy as np
 from pyflexvl.errors import SolverError
 from pyflexvl.flexibility.arrays import Indices, Vector
 from pyflexvl.flexibility.deadline import NEVER, Deadline
+from pyflexvl.flexibility.system.interior import estimate_step
 from pyflexvl.flexibility.system.lazy_lp import LazyLP
 from pyflexvl.flexibility.system.reduction import Limits
-from pyflexvl.flexibility.system.sides import both_sides
+from pyflexvl.flexibility.system.sides import NO_SIDES, both_sides, priced_sides
 
 REWARD = 1000.0
 """The objective's scale, which brings multipliers to about 1."""
+
+_REACHES = (1e-4, 1e-2, 1.0, math.inf)
+"""How far each control may stray from an estimate, in units. The nearer, the fewer sides matter."""
+
+_EXACT = 1e-9
+"""A step that could be longer by only this share is optimal, to the LPs' tolerance."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +38,7 @@ class Step:
     weights: Vector
     z: Vector
     multipliers: Vector
+    is_estimate: bool = False
 
 
 class StepLP(LazyLP):
@@ -56,9 +65,65 @@ class StepLP(LazyLP):
 
     def solve(self) -> Step:
         """The best mix; its total is infinite if nothing limits it."""
+        return self.exact(self.rough())
+
+    def rough(self) -> Step:
+        """The best mix, or only an estimate of it where that is much quicker."""
         if not len(self.sides):
             self.include(self.first)
+        step = self._pivot(until_crowded=True) or self.estimate()
+        return step or self.by_simplex()
+
+    def estimate(self) -> Step | None:
+        """The best mix to some digits, with no guarantee. None if the method fails."""
+        found = estimate_step(self.limits, self.usages, REWARD, self.lp.deadline)
+        if found is None:
+            return None
+        total = float(found.weights.sum())
+        return Step(total, found.weights, found.z, found.multipliers, is_estimate=True)
+
+    def exact(self, step: Step, shortfall: float = _EXACT) -> Step:
+        """A step that holds, and is within this share of the longest, from a rough one."""
+        return (self.near(step, shortfall) or self.by_simplex()) if step.is_estimate else step
+
+    def near(self, estimate: Step, shortfall: float) -> Step | None:
+        """A step that holds, by a small LP whose controls stay near those of an estimate."""
+        limits = self.limits
+        small = StepLP(limits, self.usages, NO_SIDES, self.lp.deadline)
+        sides = priced_sides(estimate.multipliers)
+        is_bound = (sides >= 2 * limits.bounds.start) & (sides < 2 * limits.bounds.stop)
+        small.include(sides[~is_bound | self.usages[sides].any(axis=1)])
+        lower, upper = limits.lower[limits.bounds], limits.upper[limits.bounds]
+        for reach in _REACHES:
+            low, high = np.maximum(lower, estimate.z - reach), np.minimum(upper, estimate.z + reach)
+            small.lp.set_bounds(np.arange(limits.size), low, high)
+            if small.lp.solve() != "optimal":
+                continue
+            with suppress(SolverError):
+                step = small.by_simplex()
+                if math.isinf(step.total):
+                    return step
+                # What the controls' own bounds would add, by the multipliers on these narrow ones.
+                on_bounds = -small.lp.solution()[2][: limits.size] / REWARD
+                held = np.abs(on_bounds) > 1e-13
+                left = np.where(on_bounds < 0, upper - high, low - lower)[held]
+                if np.abs(on_bounds[held]) @ left <= shortfall * step.total:
+                    return step
+        return None
+
+    def by_simplex(self) -> Step:
+        """The best mix, in this LP however crowded. It heeds any changes to ``room`` and ``lp``."""
+        if not len(self.sides):
+            self.include(self.first)
+        step = self._pivot(until_crowded=False)
+        assert step is not None
+        return step
+
+    def _pivot(self, until_crowded: bool) -> Step | None:
+        """The optimum, or None if the LP has become crowded and that is a reason to stop."""
         while True:
+            if until_crowded and self.is_crowded:
+                return None
             outcome = self.lp.solve(doubt=("infeasible",))
             if outcome == "infeasible":
                 raise SolverError(
@@ -105,5 +170,8 @@ class RayLP(StepLP):
 
     def along(self, direction: Vector) -> Step:
         """``total`` is the most by which ``direction``, in the parameters' units, can be scaled."""
-        self.replace(0, both_sides(self.limits.effect(d=direction / self.limits.unit)))
+        self.aim(direction)
         return self.solve()
+
+    def aim(self, direction: Vector) -> None:
+        self.replace(0, both_sides(self.limits.effect(d=direction / self.limits.unit)))

@@ -10,6 +10,7 @@ from scipy import sparse
 from pyflexvl.flexibility.arrays import Indices, Vector
 from pyflexvl.flexibility.proof.causal import Branch, CausalProof, proof_of
 from pyflexvl.flexibility.proof.certificate import Proof
+from pyflexvl.flexibility.proof.gain import RepeatedGain
 from pyflexvl.flexibility.proof.paths import Paths
 from pyflexvl.flexibility.proof.rule import Rule
 from pyflexvl.flexibility.sets.shape import Shape
@@ -61,6 +62,8 @@ def _arrays(owner: Any, names: tuple[str, ...]) -> dict[str, Any]:
 def _encode_array(array: Any) -> Any:
     if array is None:
         return None
+    if isinstance(array, RepeatedGain):
+        array = array.tocsc()
     if not sparse.issparse(array):
         return [exact(value) for value in array.tolist()]
     entries = array.tocoo()

@@ -1,0 +1,187 @@
+"""Lower bounds for a box of many parameters: rules from splitting, on ever finer groups.
+
+Coarse groups find, at little cost, which limits matter and what room each is worth. Whatever the
+groups, a rule counts only by its exact usage of every limit, with the centre that suits it best.
+"""
+
+from __future__ import annotations
+
+import logging
+import math
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from pyflexvl.flexibility.arrays import Indices, Vector, dense
+from pyflexvl.flexibility.box.groups import similar
+from pyflexvl.flexibility.box.pricing import shared_responses
+from pyflexvl.flexibility.box.rule_search import CLOSE
+from pyflexvl.flexibility.box.splitting import Splitting
+from pyflexvl.flexibility.box.subbox import AffineRule, SubBox
+from pyflexvl.flexibility.box.vertices import VertexSearch
+from pyflexvl.flexibility.deadline import Deadline
+from pyflexvl.flexibility.system.sides import both_sides, priced_sides
+from pyflexvl.flexibility.system.step_lp import StepLP
+
+_FEWEST_AXES = 400
+"""With fewer, an LP for each parameter is quick, and reaches the last digits sooner."""
+
+_MOST_CELLS = 30_000_000
+"""Responses are dense, and several copies are alive at once: 240 MB each at this size."""
+
+_MOST_EQUALITIES = 300
+"""Many equalities mean many periods, whose sparsity the LPs use and dense products do not."""
+
+_LEVELS = ((16, 8), (4, 4))
+"""The axes to a group, and the rounds, on the way to single axes. Each level costs about alike."""
+
+_STEPS = 40
+"""The steps of a round, which then cost about as much as finding the rule's usage."""
+
+_STALLED = 0.8
+"""Splitting ends once twice the steps have left this share of the gap."""
+
+_NEAR = 1e-4
+"""From this gap on, single precision and slow convergence leave the rest to the LPs."""
+
+_log = logging.getLogger(__name__)
+
+
+def suits(subbox: SubBox) -> bool:
+    """Whether splitting is the better start for this box."""
+    limits, axes = subbox.limits, len(subbox.half)
+    fits = 0 < limits.size * axes <= _MOST_CELLS
+    return (
+        axes >= _FEWEST_AXES and fits and (limits.lower == limits.upper).sum() <= _MOST_EQUALITIES
+    )
+
+
+class SplitSearch:
+    """Raises ``best``, a rule checked on every limit, towards the worst vertex of ``vertices``."""
+
+    def __init__(self, subbox: SubBox, vertices: VertexSearch, deadline: Deadline) -> None:
+        self.subbox, self.vertices, self.deadline = subbox, vertices, deadline
+        limits = self.limits = subbox.limits
+        self.best: AffineRule | None = None
+        first = priced_sides(vertices.worst.multipliers)
+        self._centre = StepLP(limits, np.zeros((2 * len(limits.upper), 1)), first, deadline)
+        self._seconds_to_measure = 0.0
+
+    @property
+    def sides(self) -> Indices:
+        """The sides that have come to matter."""
+        return self._centre.sides
+
+    @property
+    def gap(self) -> float:
+        return 1 - (self.best.alpha if self.best else 0.0) / (self.vertices.worst.alpha or math.inf)
+
+    def run(self, seed: Any = None) -> bool:
+        """Search until the bounds meet (True), or nearly do, or no longer move.
+
+        ``seed`` holds responses to start from.
+        """
+        subbox, worst = self.subbox, self.vertices.worst
+        if (start := self._even_responses() if seed is None else seed) is not None:
+            self._measure(start)
+        if self.gap > _NEAR:
+            splitting = Splitting(subbox, worst.z, worst.alpha, self.deadline)
+            if seed is not None and self.best is not None:
+                splitting.regroup(np.arange(len(subbox.half)))
+                splitting.start_from(self.best.z, seed)
+            splitting.add(np.flatnonzero(worst.multipliers))
+            self._descend_levels(splitting, _LEVELS if seed is None else _LEVELS[1:])
+        return self.gap <= CLOSE
+
+    def _even_responses(self) -> Vector | None:
+        """Evenly shared responses, if they lose nothing at the worst vertex and so may be best."""
+        worst, subbox = self.vertices.worst, self.subbox
+        if (even := shared_responses(subbox, self.limits.size, self.deadline)) is None:
+            return None
+        rows, even = np.flatnonzero(worst.multipliers), even.toarray()
+        margins = np.abs(subbox.moves(even, rows, self.deadline)) @ subbox.half
+        loss = np.abs(worst.multipliers[rows]) @ margins + worst.prices @ subbox.centre
+        return even if loss <= 1 + _NEAR else None
+
+    def _descend_levels(self, splitting: Splitting, levels: tuple[tuple[int, int], ...]) -> None:
+        axes = len(self.subbox.half)
+        for members, rounds in levels:
+            for done in range(rounds):
+                if done % 2 == 0:
+                    self._regroup(splitting, axes // members)
+                self._advance(splitting, _STEPS)
+                z, responses = splitting.rule()
+                half = np.bincount(splitting.group, self.subbox.half).astype(float)
+                means = sparse.csc_array(self.subbox.axes @ splitting.shares())
+                coarse = replace(self.subbox, axes=means, half=half)
+                self._add_passed(splitting, z, coarse.usage(responses, self.deadline))
+            splitting.drop_idle()
+            if not self._try_rule(splitting):
+                return
+        splitting.regroup(np.arange(axes))
+        gaps: list[float] = []
+        while len(gaps) < 4 or gaps[-1] < _STALLED * gaps[-4]:
+            # Every three rounds take as many steps as all before them.
+            self._advance(splitting, round(_STEPS * 1.26 ** len(gaps)))
+            if not self._try_rule(splitting):
+                return
+            gaps.append(self.gap)
+
+    def _regroup(self, splitting: Splitting, count: int) -> None:
+        rows = np.append(splitting.rows, np.flatnonzero(self.limits.lower == self.limits.upper))
+        exposure = dense(self.subbox.exposure(rows, self.deadline))
+        scaled = exposure / splitting.half_width[rows, None]
+        splitting.regroup(similar(scaled, self.subbox.half, count))
+
+    def _advance(self, splitting: Splitting, steps: int) -> None:
+        """Take steps, but leave the time to make a rule of them, and to check it."""
+        splitting.aim_at(self.vertices.worst.alpha)
+        needed = 2 * self._seconds_to_measure
+        in_time = self.deadline.remaining() > needed
+        for _ in range(steps):
+            splitting.step()
+            if in_time and self.deadline.remaining() < needed:
+                break
+
+    def _try_rule(self, splitting: Splitting) -> bool:
+        """Measure the present iterate. Says whether there is reason to go on."""
+        z, responses = splitting.rule()
+        if (exact := splitting.balanced(responses[:, splitting.group])) is None:
+            return False
+        self._add_passed(splitting, z, self._measure(exact))
+        _log.info(
+            "Splitting on %d groups and %d rows: radius %.7g to %.7g",
+            responses.shape[1],
+            len(splitting.rows),
+            self.best.alpha if self.best else 0.0,
+            self.vertices.worst.alpha,
+        )
+        return self.gap > _NEAR
+
+    def _measure(self, responses: Any) -> Vector:
+        """Keep the rule of these responses if it is the best, and return its usage."""
+        started = time.monotonic()
+        usage = self.subbox.usage(responses, self.deadline)
+        self._centre.replace(0, usage)
+        step = self._centre.exact(self._centre.rough(), shortfall=self.gap / 100)
+        if math.isinf(step.total):
+            return usage
+        rule = AffineRule(step.total, self.subbox, step.z, responses, usage)
+        if self.best is None or rule.alpha > self.best.alpha:
+            self.best = rule
+        self._seconds_to_measure = time.monotonic() - started
+        if self.gap > CLOSE:
+            loose = self.limits.lower < self.limits.upper
+            self.vertices.follow(rule, step.multipliers, np.abs(step.multipliers) * loose)
+        return usage
+
+    def _add_passed(self, splitting: Splitting, z: Vector, usage: Vector) -> None:
+        """Take in the limits that the iterate passes; of many, the worst."""
+        over = both_sides(self.limits.effect(z)) + splitting.alpha * usage - self._centre.room
+        excess = over.reshape(-1, 2).max(axis=1) / splitting.half_width
+        excess[splitting.rows] = excess[self.limits.bounds] = 0.0
+        worst = np.argsort(-excess)[: max(200, len(splitting.rows) // 2)]
+        splitting.add(worst[excess[worst] > 0])

@@ -1,0 +1,193 @@
+"""Douglas-Rachford splitting for all of a rule's responses at once.
+
+Scale each limit to [-1, 1]. A rule holds exactly when each limit's row, of its value at the centre
+and then its move with each parameter, lies in the unit ball of the 1-norm. Each column must also
+obey the system's equations, which are the same for all. The method alternates the two projections:
+a soft threshold for each row, and two matrix products for all columns. It converges slowly, but any
+iterate is nearly a rule, and a step costs far less than an LP for each parameter.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+
+from pyflexvl.flexibility.arrays import Indices, Vector, dense
+from pyflexvl.flexibility.box.subbox import SubBox
+from pyflexvl.flexibility.deadline import Deadline
+
+_RELAXATION = 1.8
+"""Steps of up to 2 converge, and the longer the faster, until they start to swing."""
+
+_CENTRE_WEIGHT = 0.2
+"""The centre's weight beside 1 for all moves together. A light centre gives way sooner."""
+
+_REACH = 1000.0
+"""A side further than this many units, all parameters together, is brought in to keep the scale."""
+
+_LEAST_SWING = 1e-6
+"""A control that moves by less, in units, is held still: an LP would overlook its bounds."""
+
+_BLOCK_CELLS = 60_000
+"""Thresholds pass over their rows a dozen times, so they take as many as stay in the cache."""
+
+
+class Splitting:
+    """An iterate for ``subbox``, on the controls' bounds and the limits ``rows``.
+
+    The axes of one *group* share a response, as if they were one parameter at their mean. The
+    iterate's rows are the controls and then ``rows``, and its columns the centre and then the
+    groups, each for a unit of its ``weights``. Single precision is enough, as the caller checks.
+    """
+
+    def __init__(self, subbox: SubBox, z: Vector, alpha: float, deadline: Deadline) -> None:
+        self.subbox, self.alpha, self.deadline = subbox, alpha, deadline
+        limits = self.limits = subbox.limits
+        values, reach = limits.effect(z), max(_REACH, 2 * self._size)
+        lower = np.maximum(limits.lower, values - reach)
+        upper = np.minimum(limits.upper, values + reach)
+        self._middle, self.half_width = (lower + upper) / 2, np.maximum((upper - lower) / 2, 1e-6)
+        self._equalities = np.flatnonzero(limits.lower == limits.upper)
+        self.rows = np.empty(0, np.int64)
+        self.group = np.zeros(len(subbox.half), np.int64)
+        self._iterate = np.zeros((limits.size, 2), np.float32)
+        self._thresholds = np.zeros(limits.size, np.float32)
+        self._equations: tuple[Any, Any] | None = None
+
+    @property
+    def _widths(self) -> Vector:
+        return np.append(self.half_width[self.limits.bounds], self.half_width[self.rows])
+
+    @property
+    def _weights(self) -> Vector:
+        half = self.subbox.half
+        return np.append(_CENTRE_WEIGHT, np.bincount(self.group, half) / half.sum())
+
+    @property
+    def _size(self) -> float:
+        """The move of all parameters together, at the radius aimed for."""
+        return self.alpha * float(self.subbox.half.sum())
+
+    def shares(self) -> Any:
+        """The matrix that averages the axes of each group."""
+        half = self.subbox.half
+        values = half / np.bincount(self.group, half)[self.group]
+        return sparse.csc_array((values, (np.arange(len(half)), self.group)))
+
+    def aim_at(self, alpha: float) -> None:
+        """Look for a rule at this radius."""
+        if alpha != self.alpha:
+            self.alpha, self._equations = alpha, None
+
+    def regroup(self, group: Indices) -> None:
+        """Carry the iterate over to other groups."""
+        members = sparse.eye_array(self._iterate.shape[1] - 1, format="csc")[:, self.group]
+        self.group, self._equations = group, None
+        moves = self._iterate[:, 1:] @ (members @ self.shares())
+        self._iterate = np.column_stack([self._iterate[:, 0], moves]).astype(np.float32, order="C")
+
+    def start_from(self, z: Vector, responses: Any) -> None:
+        """Begin at a rule for the axes, before any rows are added."""
+        bounds = self.limits.bounds
+        centre = (z - self._middle[bounds]) / _CENTRE_WEIGHT
+        moves = self._size * dense(responses @ self.shares())
+        self._iterate = (np.column_stack([centre, moves]) / self._widths[:, None]).astype(
+            np.float32
+        )
+
+    def add(self, rows: Indices) -> None:
+        """Hold these limits too. Each starts where the present controls put it."""
+        rows = np.setdiff1d(rows, np.append(self.rows, self._equalities))
+        rows = rows[(rows < self.limits.bounds.start) | (rows >= self.limits.bounds.stop)]
+        if len(rows):
+            matrix, sides = self._on_controls(rows)
+            values = (matrix @ self._controls() - sides) / self.half_width[rows, None]
+            self._iterate = np.vstack([self._iterate, values.astype(np.float32)])
+            self._thresholds = np.append(self._thresholds, np.zeros(len(rows), np.float32))
+            self.rows, self._equations = np.append(self.rows, rows), None
+
+    def drop_idle(self) -> None:
+        """Let go of the rows that have room to spare, which only slow the others down."""
+        size = self.limits.size
+        busy = np.abs(self._iterate[size:]) @ self._weights.astype(np.float32) > 0.9
+        kept = np.append(np.ones(size, dtype=bool), busy)
+        self._iterate, self._thresholds = self._iterate[kept], self._thresholds[kept]
+        self.rows, self._equations = self.rows[busy], None
+
+    def _on_controls(self, rows: Indices) -> tuple[Vector, Vector]:
+        """These limits' scaled rows, times their half widths, are ``matrix @ controls - sides``."""
+        limits, subbox = self.limits, self.subbox
+        C = dense(limits.C(rows, self.deadline))
+        shift = self.alpha * (limits.W(rows, self.deadline) @ subbox.centre)
+        centre = (self._middle[rows] - C @ self._middle[limits.bounds] - shift) / _CENTRE_WEIGHT
+        moves = self._size * dense(subbox.exposure(rows, self.deadline) @ self.shares())
+        return C * self.half_width[limits.bounds], np.column_stack([centre, -moves])
+
+    def _correction(self) -> Any:
+        """What the iterate must lose to obey the equations."""
+        if self._equations is None:
+            count = len(self.rows)
+            matrix, sides = self._on_controls(np.append(self.rows, self._equalities))
+            matrix = np.hstack([matrix, -np.eye(len(matrix), count) * self.half_width[self.rows]])
+            lengths = np.maximum(np.linalg.norm(matrix, axis=1), 1e-12)[:, None]
+            matrix, sides = matrix / lengths, sides / lengths
+            # Orthonormal equations project by themselves. The diagonal copes with repeated ones.
+            root = np.linalg.cholesky(matrix @ matrix.T + 1e-11 * np.eye(len(matrix)))
+            matrix, sides = (
+                linalg.solve_triangular(root, part, lower=True, check_finite=False)
+                for part in (matrix, sides)
+            )
+            self._equations = matrix.astype(np.float32), sides.astype(np.float32)
+        matrix, sides = self._equations
+        return matrix.T @ (matrix @ self._iterate - sides)
+
+    def _controls(self) -> Any:
+        size = self.limits.size
+        return self._iterate[:size] - self._correction()[:size]
+
+    def step(self) -> None:
+        self.deadline.remaining()
+        correction, weights = self._correction(), self._weights.astype(np.float32)
+        height = max(_BLOCK_CELLS // len(weights), 1)
+        for start in range(0, len(correction), height):
+            rows = slice(start, start + height)
+            reflected = self._iterate[rows] - 2 * correction[rows]
+            cut = _thresholds(np.abs(reflected), weights, self._thresholds[rows])
+            self._thresholds[rows] = cut
+            np.minimum(reflected, cut[:, None], out=reflected)
+            np.maximum(reflected, -cut[:, None], out=reflected)
+            reflected += correction[rows]
+            reflected *= _RELAXATION
+            self._iterate[rows] -= reflected
+
+    def rule(self) -> tuple[Vector, Vector]:
+        """The controls at the centre, and each group's response, at the radius aimed for."""
+        bounds = self.limits.bounds
+        controls = self._controls() * self.half_width[bounds, None]
+        return controls[:, 0] * _CENTRE_WEIGHT + self._middle[bounds], controls[:, 1:] / self._size
+
+    def balanced(self, responses: Vector) -> Vector | None:
+        """Responses for the axes, moved to keep the equalities exactly. None if they cannot."""
+        C = sparse.csr_array(self.limits.C(self._equalities, self.deadline))
+        W = dense(self.subbox.exposure(self._equalities, self.deadline))
+        swing = self.alpha * (np.abs(responses) @ self.subbox.half)
+        responses[swing < _LEAST_SWING] = swing[swing < _LEAST_SWING] = 0.0
+        spread = (C * swing).T
+        responses -= spread @ (np.linalg.pinv(dense(C @ spread)) @ (C @ responses + W))
+        return responses if np.abs(C @ responses + W).max(initial=0.0) < 1e-12 else None
+
+
+def _thresholds(sizes: Any, weights: Any, guess: Any) -> Any:
+    """For each row, what to take off every entry so that the weighted sum of the rest is 1.
+
+    Two of Newton's steps from the last iterate's thresholds are as good as exact.
+    """
+    above = np.empty_like(sizes)
+    for _ in range(2):
+        np.greater(sizes, guess[:, None], out=above)
+        mass = above @ weights
+        above *= sizes
+        guess = np.maximum(above @ weights - 1, 0) / np.maximum(mass, np.float32(1e-30))
+    return guess

@@ -1,0 +1,101 @@
+"""The methods for large grids, made to run on grids so small that exact fractions can judge."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+import oracle
+import pytest
+from scipy import sparse
+from scipy.sparse.linalg import splu
+from support import case_of, close, library_case, odd_grid
+
+import pyflexvl as fx
+from pyflexvl.flexibility.apart import search as apart
+from pyflexvl.flexibility.box import split_search
+from pyflexvl.flexibility.proof import gain, overlay
+from pyflexvl.flexibility.solvers.substitution import Substitution
+from pyflexvl.flexibility.system import lazy_lp, reduction
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*outages are left out")
+
+PROFILE = [1.0, 0.97, 0.99, 0.95, 0.98]
+
+
+@pytest.fixture
+def as_if_large(monkeypatch, caplog):
+    """Lower every size from which a method for large systems is used."""
+    monkeypatch.setattr(split_search, "_FEWEST_AXES", 1)
+    monkeypatch.setattr(reduction, "_MANY_STATES", 1)
+    monkeypatch.setattr(reduction, "_MANY_COLUMNS", 1)
+    monkeypatch.setattr(lazy_lp, "_CROWDED", 0)
+    monkeypatch.setattr(apart, "_FEWEST_AXES", 1)
+    monkeypatch.setattr(overlay, "_FEWEST_AXES", 1)
+    monkeypatch.setattr(gain, "_MOST_WRITTEN", 0)
+    caplog.set_level(logging.INFO, "pyflexvl")
+
+
+def hourly_indexes(grid, *security):
+    hours = (replace(grid, loads=[load * scale for load in grid.loads]) for scale in PROFILE)
+    return [oracle.index(hour, *security) for hour in hours]
+
+
+@pytest.mark.parametrize("secure", [False, True])
+@pytest.mark.parametrize("seed", range(6))
+def test_one_period_equals_the_oracle(as_if_large, seed, secure):
+    grid, outages, model = odd_grid(seed)
+    result = fx.flexibility_index(case_of(grid), **(model if secure else {}))
+    assert result.index == close(oracle.index(grid, *((outages, 1.2) if secure else ())))
+    assert result.verify()
+
+
+@pytest.mark.parametrize("secure", [False, True])
+@pytest.mark.parametrize("seed", range(6))
+def test_untied_periods_have_the_least_index_of_any(as_if_large, caplog, seed, secure):
+    grid, outages, model = odd_grid(seed)
+    case, options = case_of(grid).with_profile(PROFILE), model if secure else {}
+    expected = hourly_indexes(grid, *((outages, 1.2) if secure else ()))
+    if None in expected:
+        with pytest.raises(fx.InfeasibleError):
+            fx.flexibility_index(case, **options)
+        return
+    result = fx.flexibility_index(case, **options)
+    assert "5 parts apart" in caplog.text
+    assert result.index == close(min(expected))
+    assert result.verify()
+
+
+def test_a_proof_of_untied_periods_is_saved_and_verified(as_if_large, tmp_path):
+    grid = odd_grid(0)[0]
+    case = case_of(grid).with_profile(PROFILE)
+    fx.flexibility_index(case).to_json(tmp_path / "index.json")
+    assert fx.verify(tmp_path / "index.json", case)
+
+
+def test_an_infeasible_period_is_named(as_if_large):
+    case = case_of(odd_grid(0)[0]).with_profile([1, 1, 30, 1])
+    with pytest.raises(fx.InfeasibleError, match="in hour 2 "):
+        fx.flexibility_index(case)
+
+
+def test_ramps_keep_the_periods_together(as_if_large, caplog):
+    case = case_of(odd_grid(0)[0]).with_profile(PROFILE).with_ramp(0.05)
+    assert fx.flexibility_index(case).verify()
+    assert "apart" not in caplog.text
+
+
+def test_splitting_comes_within_the_gap_by_itself(as_if_large, caplog):
+    """The index is that of tests/reference/matpower_convention.json."""
+    result = fx.flexibility_index(library_case("case118_ieee"), gap=0.01)
+    assert "Splitting" in caplog.text
+    assert "Round" not in caplog.text
+    assert 0.99 * result.upper <= result.lower <= 0.674687 + 1e-6 <= result.upper + 2e-6
+    assert result.verify()
+
+
+def test_substitution_equals_a_dense_solve():
+    rng = np.random.default_rng(0)
+    matrix = sparse.random_array((300, 300), density=0.01, rng=rng) + 2 * sparse.eye_array(300)
+    right = rng.normal(size=(300, 7))
+    solved = Substitution(splu(sparse.csc_array(matrix))).solve(right)
+    assert solved == pytest.approx(np.linalg.solve(matrix.toarray(), right), abs=1e-9)
