@@ -87,6 +87,9 @@ def test_left_out(folder):
         ({"loads-p_set": "name,d\nnoon,80\nmorning,"}, "Row 3, column 'd' is empty"),
         ({"loads-p_set": "name,e\nnoon,80\nmorning,1"}, "'e' .* not in loads.csv"),
         ({"buses": "name,v_nom\nNA,\nb,100"}, "'l' starts at a bus whose v_nom is blank"),
+        ({"buses": "name,v_nom\nNA,NaN\nb,100"}, "'l' starts at a bus whose v_nom is blank"),
+        ({"buses": "name,v_nom\nNA,inf\nb,100"}, "'NA' has an infinite v_nom"),
+        ({"loads-p_set": "name|d\nnoon|80\nmorning|70"}, "loads-p_set.csv: .*lacks 'morning'"),
         ({"loads": "name,bus\nd,c"}, "loads.csv: 'd' has bus 'c'"),
         ({"generators": "name,bus,p_nom\ng,b,big"}, "'g' has p_nom 'big'"),
         ({"generators": "name,bus,p_nom\ng,b,"}, "'g' has no value for p_nom"),
@@ -103,6 +106,12 @@ def test_left_out(folder):
 def test_faults(folder, changes, message):
     with pytest.raises(fx.InputError, match=message):
         fx.load_case(folder(**changes))
+
+
+@pytest.mark.parametrize("mark", ",;\t")
+def test_a_series_of_one_element_whose_labels_have_no_header(folder, mark):
+    series = ",d\nnoon,80\nmorning,70".replace(",", mark)
+    assert fx.load_case(folder(**{"loads-p_set": series})).loads.sum(axis=1).tolist() == [70, 80]
 
 
 def test_folder_saved_again_by_a_spreadsheet(tmp_path):

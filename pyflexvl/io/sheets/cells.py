@@ -55,7 +55,8 @@ def _from_text(content: str, layout: Layout) -> Sheet:
     if declared:
         content = content[declared.end() - 1 :]
     if layout.plain:
-        delimiter = max(",;\t", key=content.lstrip().partition("\n")[0].count)
+        first = next((line for line in _lines(content) if line.strip()), "")
+        delimiter = max(",;\t", key=first.count)
         return header.under_header(_rows(content, delimiter, strict=True), 0, layout, delimiter)
     delimiters = declared[1] if declared else _DELIMITERS
     for any_words, unwanted in product(header.searches(layout), _COMMENTS):

@@ -104,7 +104,7 @@ def _lines(reader: Reader, table: Component) -> tuple[Any, Floats, dict[str, Any
     )
     buses, start = reader["buses"], reader.positions(table, "bus0")
     # A blank among stated voltages would be 1 kV, and the line all but open.
-    kv = np.where(buses.filled("v_nom") | ("v_nom" not in buses.columns), reader.kv, 0.0)[start]
+    kv = buses.number("v_nom", 0.0 if "v_nom" in buses.columns else 1.0)[start]
     table.refuse(kv <= 0, "starts at a bus whose v_nom is blank or not positive. Give its kV.")
     impedance = ohms * BASE_MVA / np.where(kv > 0, kv, 1.0) ** 2
     return impedance, table.number("s_nom", 0), {"tap": 1.0}, 0.0

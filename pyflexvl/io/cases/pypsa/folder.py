@@ -60,6 +60,8 @@ def _series(file: Path, export: Export, gaps: bool) -> pd.DataFrame:
     sheet = read_sheet(file, _LAYOUT)
     names = sheet.header[1:]
     if not names:
+        if len(sheet):
+            _order(sheet, export)  # Refuses labels that still hold the values, unsplit.
         return pd.DataFrame(index=range(export.periods))
     check_size(len(names), export.periods)
     return pd.DataFrame(_numbers(sheet, gaps)[_order(sheet, export)], columns=names, copy=False)

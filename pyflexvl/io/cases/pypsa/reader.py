@@ -42,6 +42,7 @@ class Reader:
         check_size(len(self["buses"].names), self.periods)
         self.bus_numbers = np.array(_bus_numbers(self["buses"].names), dtype=np.int64)
         self.kv = self["buses"].number("v_nom", 1)
+        self["buses"].refuse(np.isinf(self.kv), "has an infinite v_nom. Give its kV.")
         own = self["network"]
         self.solved = any(own.filled(name).any() for name in ("_objective", "objective")) or any(
             self[kind].number(f"{size}_opt", 0).any() for kind, size in _SIZES.items()
