@@ -111,7 +111,7 @@ def test_faults(folder, changes, message):
 @pytest.mark.parametrize("mark", ",;\t")
 def test_a_series_of_one_element_whose_labels_have_no_header(folder, mark):
     series = ",d\nnoon,80\nmorning,70".replace(",", mark)
-    assert fx.load_case(folder(**{"loads-p_set": series})).loads.sum(axis=1).tolist() == [70, 80]
+    assert quietly(folder(**{"loads-p_set": series})).loads.sum(axis=1).tolist() == [70, 80]
 
 
 def test_folder_saved_again_by_a_spreadsheet(tmp_path):
