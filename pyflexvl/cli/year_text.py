@@ -36,7 +36,7 @@ def note_caveats(about: Mapping[str, Any], model: ModelFlags) -> None:
         advice = " --waive drops the limits after outages that are broken then."
         note(
             f"The grid is short before any new load in {len(short):,} "
-            f"period{'s' * (len(short) > 1)}, which count as having no room: "
+            f"period{'s' * (len(short) > 1)}, taken to have no room: "
             f"{listing(ranges(short).split(', '), most=12)}."
             + advice
             * bool(about["outages"] and not model.waive)

@@ -32,7 +32,7 @@ def test_headroom(printed):
     assert "bus 2: 0.0 MW firm, 37.5 MW at 30% curtailment, in 2 hours" in out
     assert "taken alone" in out
     assert "ramps and the case's storage are not used" in out
-    assert "short before any new load in 1 period, which count as having no room: 2." in err
+    assert "short before any new load in 1 period, taken to have no room: 2." in err
     assert pd.read_csv("b.csv")["bus"].tolist() == [1, 2]
     assert {path.name for path in Path().iterdir()} == {"case.json", "b.csv", "b.svg", "b.html"}
     assert "bus 2: 30.0 MW firm" in printed("headroom --buses 2 --periods 0-1").out

@@ -110,7 +110,7 @@ def _sizes(sites: tuple[str, ...]) -> dict[int, float]:
 
 def _describe(result: Connection) -> None:
     say(f"{result}\n")
-    columns = {"with": "flexible", "without": "rigid"} if result.flexibility else {"with": ""}
+    columns = {"with": "flexible", "without": "rigid"} if result.flexibility else {"with": "rigid"}
     rows = (
         (label, *(format(result.summary.at[column, key], form) for column in columns))
         for key, (label, form) in _FIGURES.items()
