@@ -46,6 +46,36 @@ def crosscheck(
     alone. A row with no answer gives the reason in ``note``, and agrees only if the other engine
     declined in the same way.
 
+    Parameters
+    ----------
+    case : Case or LinearSystem
+        What both engines solve.
+    uncertainty : Box, Ellipsoid or Ball, optional
+        The set, as for ``flexibility_index``.
+    deviation : float, optional
+        Short for ``Box(deviation)``.
+    engine : {"julia", "highs"} or Engine
+        What is held against the built-in engine.
+    time_limit : float or None, default 60
+        Seconds for each index.
+    **model
+        The keywords of ``ModelOptions``.
+
+    Returns
+    -------
+    DataFrame
+        A row for each ``quantity``, ``method`` and ``engine``, with ``lower``, ``upper``,
+        ``status``, ``agrees``, ``seconds`` and ``note``. psi is in MW.
+
+    Raises
+    ------
+    EngineUnavailableError
+        If ``engine`` cannot start.
+    InputError, InfeasibleError, SolverError
+        If both engines decline the index in that way.
+
+    Examples
+    --------
     >>> import pyflexvl as fx
     >>> system = fx.LinearSystem(A=[[-1], [1]], E=[[1], [0]], b=[0, 10], nominal=[4])
     >>> bool(fx.crosscheck(system, engine="highs")["agrees"].all())

@@ -222,7 +222,17 @@ class IndexResult:
         return sha256(text.encode()).hexdigest()
 
     def as_dict(self, *, proof: bool = True) -> dict[str, Any]:
-        """The JSON object of this result, with or without its ``proof``."""
+        """The JSON object of this result.
+
+        Parameters
+        ----------
+        proof : bool, default True
+            Whether to include the certificates, which ``verify`` needs.
+
+        Returns
+        -------
+        dict
+        """
         data = header(self.FORMAT) | {"index": plain(self.index), "status": self.status}
         stored = encode_proof(self.proof) if proof and self.proof else None
         fields = encode_fields(self)
