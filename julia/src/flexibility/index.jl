@@ -1,5 +1,6 @@
 # The flexibility index of a model, and the ranking of what limits it.
 
+"Three digits above the tolerance of the LPs, and far below the accuracy of any grid data."
 const PROVED_GAP = 1.0e-6
 
 """
@@ -84,7 +85,7 @@ function find_bounds(system::System, shape::Shape, method::Symbol, run::Run)
     end
     is_box(shape) || iszero(shape.shift) || refuse("Only a box can be off centre.")
     reduction = Reduction(system)
-    search = Search(MixLP(reduction, run), shape / reduction.unit)
+    search = Search(StepLP(reduction, run), shape / reduction.unit)
     until_deadline() do
         require_feasible(reduction, run)
         return method == :kkt ? close_by_kkt!(search) : close!(search)

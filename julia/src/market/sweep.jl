@@ -3,7 +3,7 @@
 "A market with spare variables, which stand for each candidate's links in turn."
 struct Candidates
     market::Market
-    family::Family
+    extensions::ExtensionSearch
 end
 
 "`nothing` unless candidates can build on each other: a plain box, and a budget that stays put."
@@ -19,7 +19,7 @@ function shared_work(scenario::Scenario, set::UncertaintySet, pairs, method::Sym
     require_feasible(reduction, run)
     nodes = setdiff(keys(market.sending), senders_of(case, market.links))
     optional = Int[reduction.system.position[index(market.sending[k])] for k in nodes]
-    return Candidates(market, Family(reduction, shape, slots, optional, run))
+    return Candidates(market, ExtensionSearch(reduction, shape, slots, optional, run))
 end
 
 "What `link`, at its full capacity, adds to each limit of `system`."
@@ -39,13 +39,13 @@ function link_column(market::Market, system::System, link::Link)
 end
 
 function shared_bounds!(shared::Candidates, links::Vector{Link})
-    market, system = shared.market, shared.family.reduction.system
+    market, system = shared.market, shared.extensions.reduction.system
     needed = Int[
         system.position[index(market.sending[k])]
         for k in senders_of(market.scenario.case, links)
     ]
     return extension_bounds!(
-        shared.family,
+        shared.extensions,
         SparseRow[link_column(market, system, link) for link in links],
         needed,
     )

@@ -4,7 +4,10 @@
 # and so say where to start. A rule that holds the new controls still is a rule for every
 # extension, and a mix of such rules, found by one small LP, proves most of them.
 
+"The stored rules, at two figures a limit, then take at most 160 MB."
 const POOL_CELLS = 10_000_000
+
+"The lowest few ceilings are the likeliest starts, and the rule search finds any that they miss."
 const NEAREST_CUTS = 3
 
 "With the new controls at 0 the index is at most `radius`; `weights` price what they add to limits."
@@ -19,18 +22,18 @@ The last controls of `reduction` are `slots`, which run from 0 to 1 and take one
 after another. The `optional` limits belong to some extensions only. They are always imposed, which
 keeps lower bounds valid; an upper bound that rests on one that does not belong is not.
 """
-mutable struct Family
+mutable struct ExtensionSearch
     const reduction::Reduction
     const shape::Shape
     const slots::UnitRange{Int}
     const optional::Vector{Int}
-    const rays::MixLP
-    const rules::MixLP
+    const rays::StepLP
+    const rules::StepLP
     const ceilings::Vector{Ceiling}
     lower::Float64
 end
 
-function Family(
+function ExtensionSearch(
     reduction::Reduction,
     shape::Shape,
     slot_count::Int,
@@ -39,45 +42,55 @@ function Family(
 )
     slots = (control_count(reduction) - slot_count + 1):control_count(reduction)
     reduction.upper[reduction.bounds[slots]] .= 1.0
-    reduction.explicit[optional] .= false # So they are watched only once they break.
-    rays, rules = MixLP(reduction, run), MixLP(reduction, run)
-    family = Family(reduction, shape / reduction.unit, slots, optional, rays, rules, [], 0.0)
-    search = Search(rays, family.shape)
-    until_deadline(() -> remember!(family, close!(search)))
-    family.lower = lower_radius(search)
-    remember!(family, search.worst)
-    return family
+    reduction.explicit[optional] .= false # So they are included only once they are violated.
+    rays, rules = StepLP(reduction, run), StepLP(reduction, run)
+    extensions = ExtensionSearch(
+        reduction,
+        shape / reduction.unit,
+        slots,
+        optional,
+        rays,
+        rules,
+        [],
+        0.0,
+    )
+    search = Search(rays, extensions.shape)
+    until_deadline(() -> remember!(extensions, close!(search)))
+    extensions.lower = lower_radius(search)
+    remember!(extensions, search.worst)
+    return extensions
 end
 
-pool_size(family::Family) = max(POOL_CELLS ÷ limit_count(family.reduction), 10)
+pool_size(extensions::ExtensionSearch) = max(POOL_CELLS ÷ limit_count(extensions.reduction), 10)
 
-remember!(::Family, ::Nothing) = nothing
+remember!(::ExtensionSearch, ::Nothing) = nothing
 
-function remember!(family::Family, rule::Rule)
-    still = all(k -> rule.load.margin[k] == 0, family.reduction.bounds[family.slots])
-    count = length(family.rules.loads)
-    still && count < pool_size(family) && set_load!(family.rules, count + 1, rule.load)
+function remember!(extensions::ExtensionSearch, rule::AffineRule)
+    still = all(k -> rule.usage.margin[k] == 0, extensions.reduction.bounds[extensions.slots])
+    count = length(extensions.rules.usages)
+    still && count < pool_size(extensions) && set_usage!(extensions.rules, count + 1, rule.usage)
     return
 end
 
-function remember!(family::Family, contact::Contact)
-    reduction, y = family.reduction, contact.cut.multipliers
-    isfinite(contact.radius) && iszero(y[family.optional]) || return
-    radius = contact.radius - sum(k -> max(y[k], 0.0), reduction.bounds[family.slots]; init = 0.0)
-    push!(family.ceilings, Ceiling(radius, complete!(reduction, copy(y)), contact.direction))
-    length(family.ceilings) > pool_size(family) && deleteat!(family.ceilings, 2)
+function remember!(extensions::ExtensionSearch, contact::Contact)
+    reduction, y = extensions.reduction, contact.cut.multipliers
+    isfinite(contact.radius) && iszero(y[extensions.optional]) || return
+    radius = contact.radius -
+        sum(k -> max(y[k], 0.0), reduction.bounds[extensions.slots]; init = 0.0)
+    push!(extensions.ceilings, Ceiling(radius, complete!(reduction, copy(y)), contact.direction))
+    length(extensions.ceilings) > pool_size(extensions) && deleteat!(extensions.ceilings, 2)
     return
 end
 
 "Put `columns` in the slots, in the reduction and in the two LPs that outlive an extension."
-function fill_slots!(family::Family, columns::Vector{SparseRow})
-    reduction = family.reduction
+function fill_slots!(extensions::ExtensionSearch, columns::Vector{SparseRow})
+    reduction = extensions.reduction
     added = side_by_side(columns, limit_count(reduction))
-    for (slot, k) in zip(family.slots, axes(added, 2))
+    for (slot, k) in zip(extensions.slots, axes(added, 2))
         added[reduction.bounds[slot], k] = 1.0
     end
-    reduction.A = [reduction.A[:, 1:(first(family.slots) - 1)] added]
-    for (slot, column) in zip(family.slots, eachcol(added))
+    reduction.A = [reduction.A[:, 1:(first(extensions.slots) - 1)] added]
+    for (slot, column) in zip(extensions.slots, eachcol(added))
         effect = settle!(reduction, Vector(column))
         changed = falses(length(effect))
         for (k, row) in reduction.rows
@@ -85,13 +98,13 @@ function fill_slots!(family::Family, columns::Vector{SparseRow})
             changed[k] = row.C[slot] != value
             row.C[slot] = value
         end
-        for mix in (family.rays, family.rules)
-            rows = findall(side -> changed[abs(side)], mix.watch.sides)
+        for steps in (extensions.rays, extensions.rules)
+            rows = findall(side -> changed[abs(side)], steps.included.sides)
             set_entries!(
-                mix.lp,
+                steps.lp,
                 slot,
                 rows,
-                Float64[sign(s) * effect[abs(s)] for s in mix.watch.sides[rows]]
+                Float64[sign(s) * effect[abs(s)] for s in steps.included.sides[rows]]
             )
         end
     end
@@ -103,9 +116,13 @@ Bounds on the radius when each of `additions`, a change in the system's limits, 
 share from 0 to 1. `needed` are the optional limits that come with them. Returns `nothing` if the
 answer rests on another optional limit.
 """
-function extension_bounds!(family::Family, additions::Vector{SparseRow}, needed::Vector{Int})
-    reduction = family.reduction
-    columns = fill(spzeros(limit_count(reduction)), length(family.slots))
+function extension_bounds!(
+    extensions::ExtensionSearch,
+    additions::Vector{SparseRow},
+    needed::Vector{Int},
+)
+    reduction = extensions.reduction
+    columns = fill(spzeros(limit_count(reduction)), length(extensions.slots))
     for (k, change) in enumerate(additions)
         at = rowvals(change)
         columns[k] = SparseVector(
@@ -114,33 +131,33 @@ function extension_bounds!(family::Family, additions::Vector{SparseRow}, needed:
             nonzeros(change) .* reduction.scale[at] / reduction.unit,
         )
     end
-    heights = map(family.ceilings) do ceiling
+    heights = map(extensions.ceilings) do ceiling
         return ceiling.radius +
             sum(column -> max(-dot(column, ceiling.weights), 0.0), columns; init = 0.0)
     end
     known = max(minimum(heights; init = Inf), 0.0)
-    family.lower >= known * (1 - CLOSE) && return min(family.lower, known), known
+    extensions.lower >= known * (1 - CLOSE) && return min(extensions.lower, known), known
 
-    fill_slots!(family, columns)
-    search = Search(family.rays, family.shape)
-    raise!(search, family.lower)
+    fill_slots!(extensions, columns)
+    search = Search(extensions.rays, extensions.shape)
+    raise!(search, extensions.lower)
     until_deadline() do
-        isempty(family.rules.loads) || raise!(search, best_total!(family.rules))
+        isempty(extensions.rules.usages) || raise!(search, best_total!(extensions.rules))
         search.lower >= known * (1 - CLOSE) && return
         for k in first(sortperm(heights), NEAREST_CUTS)
-            is_closed(search) || descend!(search, family.ceilings[k].direction)
+            is_closed(search) || descend!(search, extensions.ceilings[k].direction)
         end
         isempty(heights) && explore!(search)
         sides = priced_sides(
-            isempty(family.rules.loads) ? Float64[] : mix_multipliers(family.rules),
+            isempty(extensions.rules.usages) ? Float64[] : step_multipliers(extensions.rules),
         )
         is_closed(search) ||
-            remember!(family, close_box!(search, sides; steady = length(family.slots)))
+            remember!(extensions, close_box!(search, sides; steady = length(extensions.slots)))
     end
     upper = upper_radius(search)
     if upper < known * (1 - CLOSE)
-        iszero(search.worst.cut.multipliers[setdiff(family.optional, needed)]) || return nothing
-        remember!(family, search.worst)
+        iszero(search.worst.cut.multipliers[setdiff(extensions.optional, needed)]) || return nothing
+        remember!(extensions, search.worst)
     else
         upper = known
     end

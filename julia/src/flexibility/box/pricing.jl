@@ -1,5 +1,6 @@
 # Each parameter's cheapest response, once the limits have prices.
 
+"New costs mean more pivots, so a few parameters share each draw."
 const SHUFFLE_EVERY = 4
 
 "The equalities cannot follow a change in some parameter."
@@ -37,7 +38,7 @@ function Pricer(reduction::Reduction, rows::Vector{Int}, parameters, movable::In
         end
         add_row!(lp, columns, values, 0.0; equal = true)
     end
-    # Parameters that load these rows alike share one response.
+    # Parameters that move these rows alike share one response.
     exposures = exposure(reduction, rows)[:, parameters]
     keys = round.(exposures' * rand(Random.Xoshiro(0), length(rows)); digits = 13)
     order = unique(j -> keys[j], sortperm(keys))
@@ -76,6 +77,7 @@ function respond!(pricer::Pricer, sides::Vector{Float64})
     return thinned(response)
 end
 
+"Evenly shared responses are dense: 32 MB at this size."
 const MOST_SHARED_ENTRIES = 2_000_000
 
 """

@@ -2,19 +2,28 @@
 #
 # Once limits have prices, the rule's LP splits into one small LP for each parameter. Two kinds of
 # prices take turns. *Guided* prices put a heavy weight on the limits of the worst vertex, whose
-# multipliers are the optimal duals if the bounds do meet. *Plain* prices are the master's own
-# duals, which prove when no affine rule can do better.
+# multipliers are the optimal duals if the bounds do meet. *Plain* prices are the restricted
+# master's own duals, which prove when no affine rule can do better.
 
+"Each block is a row of the restricted master. More give better mixes, but a slower LP."
 const MOST_BLOCKS = 400
+
+"The worst vertex's limits outweigh all others, which then only break ties."
 const GUIDE_WEIGHT = 1000.0
+
+"A round that closes less than this share of the gap has stalled: the other prices get a turn."
 const FAIR_PROGRESS = 0.1
+
+"Up to this size, including all explicit limits from the start is quicker than adding them late."
 const EAGER_CONTROLS = 2000
+
+"Only a guard against cycling: a degenerate LP can idle for many rounds, then gain."
 const MOST_IDLE_ROUNDS = 200
 
 "Raises `best`, a rule checked on every limit, towards the worst vertex of `search`."
 mutable struct RuleSearch
     const search::Search
-    const master::Master
+    const restricted::RestrictedMaster
     const whole::Bool
     const shuffle::Random.Xoshiro
     const pressure::Vector{Float64}
@@ -22,23 +31,29 @@ mutable struct RuleSearch
     spread::Float64
     jitter::Float64
     pricer::Union{Nothing, Pricer}
-    best::Union{Nothing, Rule}
-    latest::Union{Nothing, Rule}
+    best::Union{Nothing, AffineRule}
+    latest::Union{Nothing, AffineRule}
 end
 
-function RuleSearch(search::Search, face::Face, sides::Vector{Int})
+function RuleSearch(search::Search, box::SubBox, sides::Vector{Int})
     reduction, cut = search.reduction, search.worst.cut
     eager = control_count(reduction) <= EAGER_CONTROLS ? findall(reduction.explicit) : Int[]
     sides = [sides; every_side(eager); priced_sides(cut.multipliers)]
-    master = Master(reduction, face, blocks_by_price(cut.prices[face.free]), sides, search.run)
+    restricted = RestrictedMaster(
+        reduction,
+        box,
+        blocks_by_price(cut.prices[box.free]),
+        sides,
+        search.run,
+    )
     # Narrow limits are dear from the start.
     scarcity = 1 ./ clamp.(reduction.upper - reduction.lower, 1.0e-3, 1.0e4)
     scarcity /= middle(scarcity[reduction.bounds])
-    whole = face.low == search.low && face.high == search.high
+    whole = box.low == search.low && box.high == search.high
     shuffle, pressure = Random.Xoshiro(0), zero(scarcity)
     return RuleSearch(
         search,
-        master,
+        restricted,
         whole,
         shuffle,
         pressure,
@@ -74,21 +89,23 @@ function improve!(
     movable::Int = control_count(rules.search.reduction),
     rounds::Int = typemax(Int),
 )
-    search, master, guided, idle = rules.search, rules.master, true, 0
-    isempty(master.columns) && start_evenly!(rules, movable)
+    search, restricted, guided, idle = rules.search, rules.restricted, true, 0
+    isempty(restricted.columns) && start_evenly!(rules, movable)
     for _ in 1:rounds
         (is_closed(rules) || idle >= MOST_IDLE_ROUNDS) && break
-        upper, before, watched = search.worst.radius, master.alpha, length(master.watch.sides)
-        saving = offer!(master, responses!(rules, guided, movable))
+        upper, before, included = search.worst.radius,
+            restricted.alpha,
+            length(restricted.included.sides)
+        saving = offer!(restricted, responses!(rules, guided, movable))
         settle!(rules)
         is_closed(rules) && break
         learn!(rules)
-        idle = master.alpha > before ? 0 : idle + 1
-        if search.worst.radius < upper || length(master.watch.sides) > watched
+        idle = restricted.alpha > before ? 0 : idle + 1
+        if search.worst.radius < upper || length(restricted.included.sides) > included
             guided = true
         elseif !guided && is_hopeless(rules, saving < 1 ? before / (1 - saving) : Inf, saving)
             break
-        elseif master.alpha - before < FAIR_PROGRESS * (upper - before)
+        elseif restricted.alpha - before < FAIR_PROGRESS * (upper - before)
             guided = !guided
             rules.jitter = rules.jitter > 1.0e-3 ? 0.4 * rules.jitter : 1.0
         end
@@ -98,31 +115,40 @@ end
 
 "Offer responses that spread each change over the controls. Where ramps bind, they often suffice."
 function start_evenly!(rules::RuleSearch, movable::Int)
-    search, master = rules.search, rules.master
-    responses = shared_responses(search.reduction, master.face.free, movable)
+    search, restricted = rules.search, rules.restricted
+    responses = shared_responses(search.reduction, restricted.box.free, movable)
     responses === nothing && return
-    offer!(master, responses)
+    offer!(restricted, responses)
     rules.whole || return
-    margin = margin_of(search.reduction, master.face, eachindex(responses), responses, search.run)
-    load = Load(master.face.drift, margin)
-    raise!(search, largest_multiple(search.reduction, load, search.rays.watch.sides, search.run))
+    margin = margin_of(
+        search.reduction,
+        restricted.box,
+        eachindex(responses),
+        responses,
+        search.run,
+    )
+    usage = Usage(restricted.box.drift, margin)
+    raise!(
+        search,
+        largest_multiple(search.reduction, usage, search.rays.included.sides, search.run),
+    )
     return
 end
 
 "No rule reaches the target, and most of what can be gained has been."
 function is_hopeless(rules::RuleSearch, ceiling::Float64, saving::Float64)
     return saving < 1.0e-9 ||
-        ceiling - rules.master.alpha < max(target(rules.search) - ceiling, 0.0)
+        ceiling - rules.restricted.alpha < max(target(rules.search) - ceiling, 0.0)
 end
 
 function responses!(rules::RuleSearch, guided::Bool, movable::Int)
-    search, master, pricer = rules.search, rules.master, rules.pricer
-    rows = setdiff(abs.(master.watch.sides), search.reduction.bounds)
+    search, restricted, pricer = rules.search, rules.restricted, rules.pricer
+    rows = setdiff(abs.(restricted.included.sides), search.reduction.bounds)
     if pricer === nothing || length(pricer.rows) != length(rows) || pricer.movable != movable
         pricer = rules.pricer = Pricer(
             search.reduction,
             rows,
-            master.face.free,
+            restricted.box.free,
             movable,
             search.run,
         )
@@ -131,7 +157,7 @@ function responses!(rules::RuleSearch, guided::Bool, movable::Int)
         guide = max.(GUIDE_WEIGHT * normalised(vertex_costs(search)) + rules.pressure, 0.0)
         return respond!(pricer, guide, rules.spread * rules.scarcity, rules.shuffle)
     end
-    firm = GUIDE_WEIGHT * normalised(margin_costs(master))
+    firm = GUIDE_WEIGHT * normalised(margin_costs(restricted))
     return respond!(pricer, firm, 1.0e-8 * rules.scarcity, nothing)
 end
 
@@ -140,44 +166,51 @@ function vertex_costs(search::Search)
     return abs.(search.worst.cut.multipliers) .* (search.reduction.lower .< search.reduction.upper)
 end
 
-"Solve the master and add the sides that its rule breaks, until it breaks none."
+"Solve the restricted master and add the sides that its rule violates, until there are none."
 function settle!(rules::RuleSearch)
-    search, master = rules.search, rules.master
+    search, restricted = rules.search, rules.restricted
     while true
-        rule = rules.latest = best_rule!(master, search.worst.radius)
-        sides = breaks(master, rule)
+        rule = rules.latest = best_rule!(restricted, search.worst.radius)
+        sides = violated_by(restricted, rule)
         if isempty(sides)
             (rules.best === nothing || rule.alpha >= rules.best.alpha) && (rules.best = rule)
             rules.whole && raise!(search, rule.alpha)
             return
         end
-        watch!(master, sides)
+        include!(restricted, sides)
         if rules.whole && isfinite(search.run.deadline)
             # Time may run out at any moment, so shrink the rule to one that holds.
             raise!(
                 search,
-                largest_multiple(search.reduction, rule.load, master.watch.sides, search.run),
+                largest_multiple(
+                    search.reduction,
+                    rule.usage,
+                    restricted.included.sides,
+                    search.run,
+                ),
             )
         end
     end
 end
 
-"Let the master's duals point to worse vertices, and steer the guided prices."
+"Let the restricted master's duals point to worse vertices, and steer the guided prices."
 function learn!(rules::RuleSearch)
-    search, master = rules.search, rules.master
-    costs, signed, upper = margin_costs(master), signed_multipliers(master), search.worst.radius
+    search, restricted = rules.search, rules.restricted
+    costs, signed, upper = margin_costs(restricted),
+        signed_multipliers(restricted),
+        search.worst.radius
     if !iszero(costs)
         follow!(search, prices_of(search.reduction, signed))
         # In the rule's dual, each priced side has a worst vertex of its own.
         sides = priced_sides(signed .* (costs .> 0))
         for side in first(sort!(sides; by = side -> -costs[abs(side)]), 4)
             prices = zero(search.low)
-            prices[master.face.free] = sign(side) * residuals(rules, abs(side))
+            prices[restricted.box.free] = sign(side) * residuals(rules, abs(side))
             follow!(search, prices)
         end
     end
-    search.worst.radius < upper && watch!(master, priced_sides(search.worst.cut.multipliers))
-    # Guided prices are the vertex's, moved a little way towards the master's.
+    search.worst.radius < upper && include!(restricted, priced_sides(search.worst.cut.multipliers))
+    # Guided prices are the vertex's, moved a little way towards the restricted master's.
     pull = normalised(costs - vertex_costs(search))
     rules.pressure .= rules.pressure / 2 + pull
     pressed = filter(>(1.0e-9), pull[search.reduction.bounds])
@@ -187,20 +220,20 @@ end
 
 "How the latest rule lets each free parameter move limit `k`."
 function residuals(rules::RuleSearch, k::Int)
-    row, rule = reduced_row(rules.search.reduction, k), rules.latest::Rule
-    return Float64[dot(row.C, move) + row.W[j] for (j, move) in zip(rule.face.free, rule.responses)]
+    row, rule = reduced_row(rules.search.reduction, k), rules.latest::AffineRule
+    return Float64[dot(row.C, move) + row.W[j] for (j, move) in zip(rule.box.free, rule.responses)]
 end
 
 "The parameter on whose worst sign the priced limits disagree the most."
 function branching_parameter(rules::RuleSearch)
-    face, costs, signed = rules.master.face,
-        margin_costs(rules.master),
-        signed_multipliers(rules.master)
-    apart, together = zero(face.half), zero(face.half)
+    box, costs, signed = rules.restricted.box,
+        margin_costs(rules.restricted),
+        signed_multipliers(rules.restricted)
+    apart, together = zero(box.half), zero(box.half)
     for k in findall(>(0), costs)
         moves = residuals(rules, k)
         apart .+= costs[k] .* abs.(moves)
         together .+= signed[k] .* moves
     end
-    return face.free[argmax((apart .- abs.(together) .+ NOISE) .* face.half)]
+    return box.free[argmax((apart .- abs.(together) .+ NOISE) .* box.half)]
 end

@@ -1,13 +1,13 @@
 # The index of a box: two bounds closed on each other, with branching if a gap remains.
 
 """
-Raise the lower bound to the upper, starting from the watched `sides`. The last `steady` controls
+Raise the lower bound to the upper, starting from the included `sides`. The last `steady` controls
 are held still at first. Returns the best rule for the whole box, if one was needed.
 """
 function close_box!(search::Search, sides::Vector{Int} = Int[]; steady::Int = 0)
     is_trivial!(search) && return nothing
     reduction = search.reduction
-    root = RuleSearch(search, Face(reduction, search.low, search.high), sides)
+    root = RuleSearch(search, SubBox(reduction, search.low, search.high), sides)
     if steady > 0
         movable = control_count(reduction) - steady
         unless_stuck(() -> improve!(root; movable, rounds = 3)) === true && return root.best
@@ -33,24 +33,24 @@ function unless_stuck(work)
     end
 end
 
-"Split the face with the weakest rule on the sign of a parameter, until none is weak."
+"Split the sub-box with the weakest rule on the sign of a parameter, until none is weak."
 function branch!(root::RuleSearch)
-    search, sides = root.search, root.master.watch.sides
-    waiting, finished = [(root.best::Rule, branching_parameter(root))], Inf
+    search, sides = root.search, root.restricted.included.sides
+    waiting, finished = [(root.best::AffineRule, branching_parameter(root))], Inf
     while !isempty(waiting) && !is_closed(search)
         parent, j = popat!(waiting, argmin([rule.alpha for (rule, _) in waiting]))
-        for face in split_face(search.reduction, parent.face, j)
-            is_vertex = isempty(face.free)
-            is_vertex && descend!(search, face.low)
-            rules = RuleSearch(search, face, sides)
-            offer!(rules.master, parent.responses[parent.face.free .!= j])
+        for box in split_box(search.reduction, parent.box, j)
+            is_vertex = isempty(box.free)
+            is_vertex && descend!(search, box.low)
+            rules = RuleSearch(search, box, sides)
+            offer!(rules.restricted, parent.responses[parent.box.free .!= j])
             settle!(rules)
             if is_vertex || improve!(rules)
                 finished = min(finished, rules.best.alpha)
             else
-                push!(waiting, (rules.best::Rule, branching_parameter(rules)))
+                push!(waiting, (rules.best::AffineRule, branching_parameter(rules)))
             end
-            sides = rules.master.watch.sides
+            sides = rules.restricted.included.sides
         end
         raise!(search, minimum(entry -> first(entry).alpha, waiting; init = finished))
     end

@@ -1,5 +1,6 @@
 # Nominal points in the middle of the feasible set.
 
+"Only a guard against looping. Each floor that is reached or left takes steps of its own."
 const NEWTON_STEPS = 2000
 
 """

@@ -1,44 +1,17 @@
-# Feasibility at one point: the function psi, and what conflicts when there is no solution.
+# Feasibility at the nominal point, and what conflicts when there is no solution.
 
-"""
-    psi(model, point = nominal_point(model); solver = HiGHS.Optimizer) -> Float64
-
-The feasibility function: the least `t` such that no inequality is passed by more than `t` at
-`point`. It is at most 0 exactly where the model is feasible, and `Inf` if the equalities cannot
-hold. A constraint or a pair of bounds whose sides meet counts as an equality.
-
-```jldoctest
-julia> model = Model(); @variable(model, 0 <= supply <= 10); @variable(model, demand);
-
-julia> @constraint(model, supply == demand); set_uncertain(demand, 4);
-
-julia> psi(model), psi(model, [13])
-(-4.0, 3.0)
-```
-"""
-function psi(model::Model, point = nominal_point(model); options...)
-    system, run = System(model), Run(; options...)
-    offset = system.E * per_parameter(point, "The point", length(system.nominal))
-    problem = new_model(run.solver)
-    @variable(problem, x[1:size(system.A, 2)])
-    @variable(problem, t)
-    add_form!(problem, standard_form(system.A, offset, system.lower, system.upper), x, -t)
-    @objective(problem, Min, t)
-    outcome = solve!(problem, run)
-    return outcome == :optimal ? value(t) : outcome == :infeasible ? Inf : -Inf
-end
-
+"Far above any limit's cost of 1, so a conflict is told as limits passed, not as imbalance."
 const EQUALITY_PENALTY = 1.0e4
 
-"Each watched side may be passed, at a cost. Equalities give way last."
-struct Elastic <: WatchedLP
+"Each included side may be passed, at a cost. Equalities give way last."
+struct Elastic <: LazyLP
     lp::LP
-    watch::Watch
+    included::Included
     owners::Vector{Int}
 end
 
 function own_entries(elastic::Elastic, side::Int)
-    equal = is_equality(elastic.watch.reduction, abs(side))
+    equal = is_equality(elastic.included.reduction, abs(side))
     signs = equal ? [-1.0, 1.0] : [-1.0]
     append!(elastic.owners, fill(abs(side), length(signs)))
     return [add_column!(elastic.lp, equal ? EQUALITY_PENALTY : 1.0, 0.0, Inf) for _ in signs], signs
@@ -46,15 +19,15 @@ end
 
 "Throw an `InfeasibleError` that names the conflict, unless the nominal point is feasible."
 function require_feasible(reduction::Reduction, run::Run)
-    elastic = Elastic(controls_lp(reduction, run), Watch(reduction), Int[])
+    elastic = Elastic(controls_lp(reduction, run), Included(reduction), Int[])
     count, sides, values = control_count(reduction), Int[], Float64[]
     while true
-        watch!(elastic, sides)
+        include!(elastic, sides)
         if !isempty(elastic.lp.columns)
             solve!(elastic.lp) == :optimal || throw(solver_failure(elastic.lp.backend))
             values = primal(elastic.lp)
         end
-        sides = broken(elastic.watch, Load(control_effect(reduction, values[1:count])))
+        sides = violated(elastic.included, Usage(control_effect(reduction, values[1:count])))
         isempty(sides) && break
     end
     passed = zeros(limit_count(reduction))
@@ -62,7 +35,7 @@ function require_feasible(reduction::Reduction, run::Run)
         passed[k] += amount
     end
     all(<=(TOLERANCE), passed) && return
-    multipliers = limit_multipliers(elastic.watch, row_multipliers(elastic.lp))
+    multipliers = limit_multipliers(elastic.included, row_multipliers(elastic.lp))
     return throw(infeasibility(reduction, passed, multipliers))
 end
 

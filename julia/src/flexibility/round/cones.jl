@@ -25,13 +25,13 @@ function halves(sector::Sector, wall::Vector{Float64})
 end
 
 """
-Controls `z + K * u` that serve `share` of a sector on the watched sides, and their `load` on all.
+Controls `z + K * u` that serve `share` of a sector on the included sides, and their `usage` on all.
 `pressed` pairs the worst `u` of each priced side with its price, the dearest first.
 """
 struct ConicRule
     share::Float64
     z::Vector{Float64}
-    load::Load
+    usage::Usage
     pressed::Vector{Pair{Vector{Float64}, Float64}}
 end
 
@@ -39,8 +39,8 @@ end
 With `a = C * K + share * W * factor` for its row, a side needs the least margin
 `norm(a + normals * mu, q) + depths' * mu` over `mu >= 0`, where `q` is dual to `p`.
 """
-function cone_program(watch::Watch, sector::Sector, run::Run)
-    reduction, model = watch.reduction, new_model(run.conic_solver)
+function cone_program(included::Included, sector::Sector, run::Run)
+    reduction, model = included.reduction, new_model(run.conic_solver)
     width, whole = size(sector.factor, 2), isempty(sector.depths)
     cone = norm_cone(sector.p / (sector.p - 1), width + 1)
     share = @variable(model, lower_bound = 0, upper_bound = 1)
@@ -49,7 +49,7 @@ function cone_program(watch::Watch, sector::Sector, run::Run)
     margins = Dict{Int, AffExpr}()
     reliefs = Dict{Int, Vector{VariableRef}}()
     rows = Pair{Int, ConstraintRef}[]
-    for side in watch.sides
+    for side in included.sides
         C, W = map(row -> sign(side) * row, reduced_row(reduction, abs(side)))
         exposed = sector.factor' * Vector(W)
         swing() = [add_to_expression!(combination(C, K[:, k]), exposed[k], share) for k in 1:width]
@@ -73,18 +73,18 @@ function cone_program(watch::Watch, sector::Sector, run::Run)
 end
 
 "The rule of the cone program, or `nothing` if it finds none."
-function conic_rule(watch::Watch, sector::Sector, run::Run)
+function conic_rule(included::Included, sector::Sector, run::Run)
     whole, q = isempty(sector.depths), sector.p / (sector.p - 1)
-    basis = q == 2 ? felt_basis(watch, sector) : I
+    basis = q == 2 ? felt_basis(included, sector) : I
     factor, normals = sparse(sector.factor * basis), sparse(basis' * sector.normals)
-    program = cone_program(watch, Sector(factor, sector.p, normals, sector.depths), run)
+    program = cone_program(included, Sector(factor, sector.p, normals, sector.depths), run)
     attempt!(program.model, run) == :time && throw(OutOfTime())
     has_values(program.model) && has_duals(program.model) || return nothing
     share = value(program.share)::Float64
     1.0e-9 < share < 2 || return nothing
 
     # An interior point meets nothing exactly, so the rule is repaired and then measured afresh.
-    swings = swings_of(watch, sector.factor, values_of(program.K) * basis' / share)
+    swings = swings_of(included, sector.factor, values_of(program.K) * basis' / share)
     swings === nothing && return nothing
     function relieved(side)
         a = sign(side) * swings[abs(side), :]
@@ -105,13 +105,13 @@ function conic_rule(watch::Watch, sector::Sector, run::Run)
         steepest(first(relieved(side)), sector.p) => price * needed(side)
         for (side, price) in reverse(last(prices, FIRST_STARTS))
     ]
-    load = Load((tops - floors) / 2, (tops + floors) / 2)
-    return ConicRule(share, values_of(program.z), load, pressed)
+    usage = Usage((tops - floors) / 2, (tops + floors) / 2)
+    return ConicRule(share, values_of(program.z), usage, pressed)
 end
 
 "An orthonormal basis of the `u` that the sides and walls feel; in the 2-norm, that is enough."
-function felt_basis(watch::Watch, sector::Sector)
-    felt = exposure(watch.reduction, unique(abs.(watch.sides))) * sector.factor
+function felt_basis(included::Included, sector::Sector)
+    felt = exposure(included.reduction, unique(abs.(included.sides))) * sector.factor
     decomposition = svd([Matrix(felt); Matrix(sector.normals)'])
     rank = count(>(1.0e-10 * first(decomposition.S)), decomposition.S)
     return 0 < rank < size(sector.factor, 2) ? decomposition.V[:, 1:rank] : I
@@ -121,9 +121,9 @@ end
 How every limit moves with `u` under the rule `gain`, once the equalities are made to hold;
 `nothing` if they cannot be.
 """
-function swings_of(watch::Watch, factor::Sparse, gain::Matrix{Float64})
-    reduction = watch.reduction
-    equalities = filter(k -> is_equality(reduction, k), abs.(watch.sides))
+function swings_of(included::Included, factor::Sparse, gain::Matrix{Float64})
+    reduction = included.reduction
+    equalities = filter(k -> is_equality(reduction, k), abs.(included.sides))
     rows = SparseRow[reduced_row(reduction, k).C for k in equalities]
     C = Matrix(side_by_side(rows, control_count(reduction))')
     gain -= pinv(C; rtol = 1.0e-10) * (C * gain + exposure(reduction, equalities) * factor)

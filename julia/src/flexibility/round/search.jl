@@ -1,11 +1,12 @@
 # Ellipsoids and norm balls: the same descent, and affine rules on sectors of the set.
 
+"More starts than for a box, since a ball's nearest facet is often a single line."
 const BALL_STARTS = 200
 
-"With no time limit, sectors are split until their cone programs add up to this many entries."
+"With no time limit, splitting ends at so many entries in all: 300 of the smallest cone programs."
 const SECTOR_WORK = 300_000
 
-"What a cone program costs however small it is, in the same terms."
+"What even a tiny cone program costs to set up, as entries, so that splitting always ends."
 const LEAST_WORK = 1000
 
 function close_ball!(search::Search)
@@ -15,10 +16,10 @@ function close_ball!(search::Search)
         scan_axes!(search, Returns(false))
         return raise!(search, search.worst.radius)
     end
-    watch = Watch(search.reduction)
+    included = Included(search.reduction)
     while !is_closed(search)
         radius = search.worst.radius
-        try_ball!(share -> raise!(search, share * radius), search, watch, radius, true)
+        try_ball!(share -> raise!(search, share * radius), search, included, radius, true)
         search.worst.radius < radius * (1 - CLOSE) || break
     end
     return
@@ -28,11 +29,11 @@ end
 Cover the set at `radius` with affine rules, splitting the weakest sector if `may_split`. Each share
 of the set that they all serve goes to `proved`. Ends early if a worse point turns up.
 """
-function try_ball!(proved, search::Search, watch::Watch, radius::Float64, may_split::Bool)
+function try_ball!(proved, search::Search, included::Included, radius::Float64, may_split::Bool)
     explicit = every_side(findall(search.reduction.explicit))
-    admit!(watch, [explicit; priced_sides(search.worst.cut.multipliers)])
+    admit!(included, [explicit; priced_sides(search.worst.cut.multipliers)])
     whole = Sector(search.shape, radius)
-    sectors = [(whole, serve_sector!(proved, search, watch, whole, radius)...)]
+    sectors = [(whole, serve_sector!(proved, search, included, whole, radius)...)]
     work = 0
     while may_split && (work < SECTOR_WORK || isfinite(search.run.deadline))
         sector, share, pressed = popat!(sectors, argmin([entry[2] for entry in sectors]))
@@ -41,9 +42,9 @@ function try_ball!(proved, search::Search, watch::Watch, radius::Float64, may_sp
         wall = parting_wall(pressed)
         wall === nothing && return
         for half in halves(sector, wall)
-            own, pressed = serve_sector!(Returns(nothing), search, watch, half, radius)
+            own, pressed = serve_sector!(Returns(nothing), search, included, half, radius)
             push!(sectors, (half, max(own, share), pressed))
-            work += max(length(watch.sides) * length(wall), LEAST_WORK)
+            work += max(length(included.sides) * length(wall), LEAST_WORK)
         end
     end
     proved(minimum(entry -> entry[2], sectors))
@@ -54,21 +55,22 @@ end
 The share of `sector` that one rule serves on every limit, and the points that press on that rule.
 A share below 1 points to worse directions, which are followed.
 """
-function serve_sector!(proved, search::Search, watch::Watch, sector::Sector, radius::Float64)
+function serve_sector!(proved, search::Search, included::Included, sector::Sector, radius::Float64)
     reduction, best = search.reduction, 0.0
     while true
-        rule = conic_rule(watch, sector, search.run)
+        rule = conic_rule(included, sector, search.run)
         if rule === nothing
             scan_axes!(search, () -> is_zero(search))
             return best, Pair{Vector{Float64}, Float64}[]
         end
-        best = max(best, largest_multiple(reduction, rule.load, watch.sides, search.run))
+        best = max(best, largest_multiple(reduction, rule.usage, included.sides, search.run))
         proved(best)
         best >= 1 - CLOSE && return best, rule.pressed
         foreach(entry -> descend!(search, search.shape.factor * first(entry)), rule.pressed)
-        used = add_load!(Load(control_effect(reduction, rule.z)), rule.share, rule.load)
+        used = add_usage!(Usage(control_effect(reduction, rule.z)), rule.share, rule.usage)
         lowered = search.worst.radius < radius * (1 - CLOSE)
-        (isempty(admit!(watch, broken(watch, used))) || lowered) && return best, rule.pressed
+        (isempty(admit!(included, violated(included, used))) || lowered) &&
+            return best, rule.pressed
     end
 end
 

@@ -123,6 +123,7 @@ function norm_cone(p::Float64, dimension::Int)
     return isinf(p) ? MOI.NormInfinityCone(dimension) : MOI.NormCone(p, dimension)
 end
 
+"How far beyond a cut its nearest point is sought: 200 times the cone solver's tolerance."
 const PAST = 2.0e-8
 
 "The nearest point above the floor that is on the cut. `uncut` is its distance with no floor."

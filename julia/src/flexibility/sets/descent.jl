@@ -3,9 +3,10 @@
 "The relative gap at which a search stops, well inside the 1e-6 that counts as proved."
 const CLOSE = 1.0e-7
 
-"An index is zero if its whole set is this narrow, in the reduction's units."
+"An index is zero if its whole set is this narrow, in the reduction's units: within `TOLERANCE`."
 const ZERO = 1.0e-8
 
+"A few extra descents spare rounds of the rule search, which finds any vertex that they miss."
 const FIRST_STARTS = 12
 
 "Bounds on the radius of `shape`, valid at every moment. `worst` gives the upper one."
@@ -14,15 +15,15 @@ mutable struct Search
     const shape::Shape
     const low::Vector{Float64}
     const high::Vector{Float64}
-    const rays::MixLP
+    const rays::StepLP
     const run::Run
     const seen::Set{Vector{Float32}}
     worst::Contact
     lower::Float64
 end
 
-function Search(rays::MixLP, shape::Shape)
-    reduction = rays.watch.reduction
+function Search(rays::StepLP, shape::Shape)
+    reduction = rays.included.reduction
     return Search(
         reduction,
         shape,
@@ -47,12 +48,12 @@ is_closed(search::Search) = search.lower >= target(search)
 raise!(search::Search, lower::Float64) = search.lower = max(search.lower, lower)
 
 "The cut at which the ray along `direction` leaves the feasible set, or `nothing` if it stays."
-function shoot!(rays::MixLP, direction::Vector{Float64})
+function shoot!(rays::StepLP, direction::Vector{Float64})
     iszero(direction) && return nothing
-    reduction = rays.watch.reduction
-    distance = best_total!(set_load!(rays, 1, Load(parameter_effect(reduction, direction))))
+    reduction = rays.included.reduction
+    distance = best_total!(set_usage!(rays, 1, Usage(parameter_effect(reduction, direction))))
     isinf(distance) && return nothing
-    multipliers = mix_multipliers(rays)
+    multipliers = step_multipliers(rays)
     prices = prices_of(reduction, multipliers)
     return Cut(multipliers, prices, distance * dot(prices, direction))
 end
@@ -88,7 +89,7 @@ function explore!(search::Search, sides::Int = FIRST_STARTS)
     for sign in (1.0, -1.0)
         follow!(search, fill(sign, parameter_count(reduction)))
     end
-    pressed = filter(side -> !is_equality(reduction, abs(side)), search.rays.watch.sides)
+    pressed = filter(side -> !is_equality(reduction, abs(side)), search.rays.included.sides)
     for side in first(pressed, sides)
         follow!(search, sign(side) * reduced_row(reduction, abs(side)).W)
     end

@@ -1,6 +1,7 @@
 # A set cut at a floor changes its proportions as it grows, so it is tried at one upper bound after
 # another. Each trial either proves that bound, or gives a cut that lowers it.
 
+"Each is a whole search. Five leave a lower bound within 1/32 of the first gap from the best."
 const BISECTIONS = 5
 
 function close_floored!(search::Search)
@@ -58,7 +59,7 @@ function try_floored!(search::Search, radius::Float64, may_split::Bool)
         low = max.(radius * search.low, search.shape.floor)
         proved(try_box!(search, low, radius * search.high))
     else
-        try_ball!(proved, search, Watch(search.reduction), radius, may_split)
+        try_ball!(proved, search, Included(search.reduction), radius, may_split)
     end
     return search.lower >= radius * (1 - 2CLOSE)
 end

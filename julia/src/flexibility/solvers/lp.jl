@@ -114,6 +114,7 @@ function attempt!(lp::LP)
     return outcome_of(MOI.get(lp.backend, MOI.TerminationStatus())::MOI.TerminationStatusCode)
 end
 
+"Fresh starts, cheapest first: dual and primal simplex, interior point, then looser tolerances."
 const HIGHS_RETRIES = (
     ("simplex_strategy" => 1,),
     ("simplex_strategy" => 4,),

@@ -3,6 +3,7 @@
 "The deadline passed. Whoever holds the bounds catches this and returns them."
 struct OutOfTime <: Exception end
 
+"Often enough for Ctrl-C to feel prompt, and seldom enough for calls into Python to cost nothing."
 const POLL_SECONDS = 0.2
 
 """
@@ -59,6 +60,7 @@ function until_deadline(work)
     end
 end
 
+"Three digits tighter than a proof's gap. Big-M multiplies a binary's error, so that is as tight."
 const HIGHS_OPTIONS = (
     "primal_feasibility_tolerance" => 1.0e-9,
     "dual_feasibility_tolerance" => 1.0e-9,
@@ -68,6 +70,7 @@ const HIGHS_OPTIONS = (
     "mip_abs_gap" => 0.0,
 )
 
+"An interior point needs a digit more than a vertex. The reduced ones are a proof's own gap."
 const CLARABEL_OPTIONS = (
     "tol_gap_abs" => 1.0e-10,
     "tol_gap_rel" => 1.0e-10,

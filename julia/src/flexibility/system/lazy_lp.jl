@@ -1,21 +1,19 @@
-# LPs over the controls that take in limits only as they break.
-#
-# A *side* is one half of a limit: side `k` is the upper half of limit `k`, and side `-k` its lower
-# half. A *load* is the room that something uses up on every side.
+# LPs over the controls that take in limits only as they are violated.
 
-"A load of `drift + margin` on each limit's upper side, and `margin - drift` on its lower side."
-struct Load
+"Takes up `drift + margin` of each limit's upper side, and `margin - drift` of its lower side."
+struct Usage
     drift::Vector{Float64}
     margin::Vector{Float64}
 end
 
-Load(drift::Vector{Float64}) = Load(drift, zero(drift))
+Usage(drift::Vector{Float64}) = Usage(drift, zero(drift))
 
-Base.getindex(load::Load, side::Int) = sign(side) * load.drift[abs(side)] + load.margin[abs(side)]
+Base.getindex(usage::Usage, side::Int) = sign(side) * usage.drift[abs(side)] +
+    usage.margin[abs(side)]
 
-function add_load!(total::Load, weight::Float64, load::Load)
-    total.drift .+= weight .* load.drift
-    total.margin .+= weight .* load.margin
+function add_usage!(total::Usage, weight::Float64, usage::Usage)
+    total.drift .+= weight .* usage.drift
+    total.margin .+= weight .* usage.margin
     return total
 end
 
@@ -27,38 +25,38 @@ function priced_sides(multipliers::Vector{Float64})
     return Int[y > 0 ? k : -k for (k, y) in enumerate(multipliers) if abs(y) > least]
 end
 
-"The watched `sides` of a reduction. An equality is watched once, as its upper side."
-struct Watch
+"The `sides` that are rows; the rest are omitted. An equality counts once, as its upper side."
+struct Included
     reduction::Reduction
     sides::Vector{Int}
     known::BitSet
 end
 
-Watch(reduction::Reduction) = Watch(reduction, Int[], BitSet())
+Included(reduction::Reduction) = Included(reduction, Int[], BitSet())
 
 "Take in `sides`, and all equalities at the first call. Returns the sides that are new."
-function admit!(watch::Watch, sides)
-    reduction, before = watch.reduction, length(watch.sides)
-    equalities = isempty(watch.known) ? findall(reduction.lower .== reduction.upper) : Int[]
+function admit!(included::Included, sides)
+    reduction, before = included.reduction, length(included.sides)
+    equalities = isempty(included.known) ? findall(reduction.lower .== reduction.upper) : Int[]
     for side in [equalities; sides]
-        side in watch.known && continue
-        push!(watch.known, side)
-        is_equality(reduction, abs(side)) && push!(watch.known, -side)
-        isfinite(room(reduction, side)) && push!(watch.sides, side)
+        side in included.known && continue
+        push!(included.known, side)
+        is_equality(reduction, abs(side)) && push!(included.known, -side)
+        isfinite(room(reduction, side)) && push!(included.sides, side)
     end
-    return watch.sides[(before + 1):end]
+    return included.sides[(before + 1):end]
 end
 
 every_side(limits) = Int[side for k in limits for side in (k, -k)]
 
-"The unwatched sides that `load` passes; of many that are costly to add, the worst."
-function broken(watch::Watch, load::Load)
-    reduction, sides = watch.reduction, Int[]
-    excess(side) = load[side] - room(reduction, side)
+"The omitted sides that `usage` passes; of many that are costly to add, the worst."
+function violated(included::Included, usage::Usage)
+    reduction, sides = included.reduction, Int[]
+    excess(side) = usage[side] - room(reduction, side)
     for k in 1:limit_count(reduction), side in (k, -k)
-        excess(side) > TOLERANCE && !(side in watch.known) && push!(sides, side)
+        excess(side) > TOLERANCE && !(side in included.known) && push!(sides, side)
     end
-    most = clamp(length(watch.sides) ÷ 2, 40, 300)
+    most = clamp(length(included.sides) ÷ 2, 40, 300)
     length(sides) <= most && return sides
     cheap(side) = reduction.explicit[abs(side)]
     width(side) = min(reduction.upper[abs(side)] - reduction.lower[abs(side)], 1.0e3)
@@ -66,8 +64,8 @@ function broken(watch::Watch, load::Load)
     return [filter(cheap, sides); first(costly, most)]
 end
 
-"An LP whose first columns are the controls, and whose last rows are `watch.sides`."
-abstract type WatchedLP end
+"An LP whose first columns are the controls, and whose last rows are `included.sides`."
+abstract type LazyLP end
 
 function controls_lp(reduction::Reduction, run::Run)
     lp = LP(run)
@@ -78,9 +76,9 @@ function controls_lp(reduction::Reduction, run::Run)
 end
 
 "Add `sides` as rows. `own_entries` gives the coefficients of the columns after the controls."
-function watch!(problem::WatchedLP, sides)
-    reduction = problem.watch.reduction
-    for side in admit!(problem.watch, sides)
+function include!(problem::LazyLP, sides)
+    reduction = problem.included.reduction
+    for side in admit!(problem.included, sides)
         # A row must not be left out, so a long batch only polls. Solves keep the deadline.
         poll!(problem.lp.run)
         C = reduced_row(reduction, abs(side)).C
@@ -96,12 +94,12 @@ function watch!(problem::WatchedLP, sides)
     return
 end
 
-"The duals of the watched sides as one multiplier for each limit, positive at its upper side."
-function limit_multipliers(watch::Watch, duals)
-    reduction = watch.reduction
+"The duals of the included sides as one multiplier for each limit, positive at its upper side."
+function limit_multipliers(included::Included, duals)
+    reduction = included.reduction
     multipliers, left = zeros(limit_count(reduction)), zeros(control_count(reduction))
     least = NOISE * norm(duals, Inf)
-    for (side, dual) in zip(watch.sides, duals)
+    for (side, dual) in zip(included.sides, duals)
         (is_equality(reduction, abs(side)) ? abs(dual) : dual) > least || continue
         multipliers[abs(side)] += sign(side) * dual
         axpy!(-sign(side) * dual, reduced_row(reduction, abs(side)).C, left)

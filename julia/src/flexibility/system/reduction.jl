@@ -1,8 +1,9 @@
 # A system with its states eliminated, whose rows are worked out only when they matter.
 
-"How far a limit may be passed, in a reduction's units."
+"How far a limit may be passed, in multiples of `unit`: 20 times the LPs' tolerance."
 const TOLERANCE = 2.0e-8
 
+"A transfer factor this small is rounding. HiGHS would drop it too."
 const NOISE = 1.0e-12
 
 const SparseRow = SparseVector{Float64, Int}

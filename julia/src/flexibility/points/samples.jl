@@ -1,23 +1,26 @@
 # Feasibility at many points, and its probability.
 
 "An LP with no objective, whose right-hand side moves from point to point."
-struct PointLP <: WatchedLP
+struct PointLP <: LazyLP
     lp::LP
-    watch::Watch
+    included::Included
 end
 
 own_entries(::PointLP, ::Int) = (Int[], Float64[])
 
 function is_feasible!(problem::PointLP, departure::Vector{Float64})
-    reduction, sides = problem.watch.reduction, Int[]
-    load = Load(parameter_effect(reduction, departure))
+    reduction, sides = problem.included.reduction, Int[]
+    usage = Usage(parameter_effect(reduction, departure))
     while true
-        watch!(problem, sides)
-        rooms = Float64[room(reduction, side) - load[side] for side in problem.watch.sides]
+        include!(problem, sides)
+        rooms = Float64[room(reduction, side) - usage[side] for side in problem.included.sides]
         set_sides!(problem.lp, eachindex(rooms), rooms)
         solve!(problem.lp, (:optimal, :infeasible)) == :optimal || return false
         z = primal(problem.lp, 1:control_count(reduction))
-        sides = broken(problem.watch, add_load!(Load(control_effect(reduction, z)), 1.0, load))
+        sides = violated(
+            problem.included,
+            add_usage!(Usage(control_effect(reduction, z)), 1.0, usage),
+        )
         isempty(sides) && return true
     end
 end
@@ -42,7 +45,7 @@ function feasible(model::Model, points::AbstractMatrix; options...)
             "The points need finite values, in a row for each of the $(length(nominal)) " *
                 "uncertain variables and a column for each point.",
         )
-    problem = PointLP(controls_lp(reduction, run), Watch(reduction))
+    problem = PointLP(controls_lp(reduction, run), Included(reduction))
     add_column!(problem.lp, 0.0, 0.0, 0.0) # Solvers refuse a model with no column.
     return Bool[
         is_feasible!(problem, (point - nominal) / reduction.unit)
