@@ -1,9 +1,10 @@
-# Any linear JuMP model in; its index out. Nothing here knows of grids. The folders and the words
+# Any linear JuMP model in; its index, checked, out. Nothing here knows of grids. The folders and the words
 # are those of pyflexvl/flexibility:
 #
 #   solvers   The solvers of a run, and the LP that is solved again and again.
 #   system    A marked model as matrices, its reduction, and the LPs over it.
 #   sets      Uncertainty sets, and where they first leave the feasible set.
+#   proof     Certificates for both bounds, and their check on the unreduced system.
 #   points    Questions about single points: psi, feasibility of samples, centres.
 #   box       The method for a box.
 #   round     The method for ellipsoids and norm balls.
@@ -24,13 +25,18 @@
 include("solvers/run.jl")
 include("solvers/expressions.jl")
 include("solvers/lp.jl")
+include("solvers/optimality.jl")
 
 include("system/marks.jl")
 include("system/linear.jl")
+include("system/deferred.jl")
 include("system/form.jl")
 include("system/reduction.jl")
 include("system/lazy_lp.jl")
 include("system/step_lp.jl")
+
+include("proof/rule.jl")
+include("proof/audit.jl")
 
 include("sets/sets.jl")
 include("sets/contact.jl")
@@ -53,4 +59,6 @@ include("box/extension_search.jl")
 include("round/cones.jl")
 include("round/search.jl")
 
+include("proof/check.jl")
+include("solve.jl")
 include("index.jl")

@@ -1,11 +1,9 @@
 # The flexibility index of a model, and the ranking of what limits it.
 
-"Three digits above the tolerance of the LPs, and far below the accuracy of any grid data."
-const PROVED_GAP = 1.0e-6
-
 """
-A side that limits the index. `reference` is its JuMP constraint or variable, and `sensitivity`
-the rate at which the worst point's index grows with its slack.
+A side that limits the index. `reference` is its JuMP constraint or variable, if it has one, and
+`sensitivity` the rate at which the worst point's index grows with its slack. `outage` names what
+is out of service when it applies.
 """
 struct Limit
     name::String
@@ -15,6 +13,7 @@ struct Limit
     side::Symbol
     sensitivity::Float64
     reference::Any
+    outage::String
 end
 
 Base.show(io::IO, limit::Limit) = print(io, limit.name, " (", limit.side, ")")
@@ -23,7 +22,11 @@ Base.show(io::IO, limit::Limit) = print(io, limit.name, " (", limit.side, ")")
 Bounds `lower` and `upper` on an index. `status` is `:proved` at a relative gap of 1e-6 or less,
 `:unbounded`, or else `:bounded`, and then `index` is `NaN`. `worst_case` holds the uncertain
 variables at `upper`, and `limiting` the limits that bind there. `confidence` is an ellipsoid's
-chi-square level at `lower`.
+chi-square level at `lower`. `value(result, x)` reads any variable or expression of `model` at
+the worst case.
+
+Both bounds have passed a check on the unreduced model, unless `caveat` says that they are not
+certified. It also says why a check or a solver left them apart.
 """
 struct IndexResult
     index::Float64
@@ -34,6 +37,21 @@ struct IndexResult
     limiting::Vector{Limit}
     confidence::Union{Nothing, Float64}
     seconds::Float64
+    caveat::Union{Nothing, String}
+    model::Model
+    solution::Union{Nothing, Solution}
+end
+
+Base.broadcastable(result::Union{IndexResult, Finding}) = Ref(result)
+
+"One feasible value of `x` at the worst case. Others may be feasible too, and cost less."
+function JuMP.value(result::Union{IndexResult, Finding}, x::AbstractJuMPScalar)
+    result.solution === nothing &&
+        refuse(
+            "The result has no solution at a worst case, as its index is unbounded or only bounded.",
+        )
+    result isa Finding || check_belongs_to_model(x, result.model)
+    return value(variable -> result.solution[index(variable)], x)
 end
 
 function Base.show(io::IO, result::IndexResult)
@@ -42,55 +60,10 @@ function Base.show(io::IO, result::IndexResult)
     return print(io, "index $upper ($(result.status))")
 end
 
-function status_of(lower::Float64, upper::Float64)
-    isinf(lower) && return :unbounded
-    return isfinite(upper) && upper - lower <= PROVED_GAP * upper ? :proved : :bounded
-end
-
-"Bounds on a radius, the `departure` from nominal at `upper`, and the `sides` that bind there."
-struct Finding
-    lower::Float64
-    upper::Float64
-    departure::Union{Nothing, Vector{Float64}}
-    sides::Vector{Pair{Int, Float64}}
-end
-
-Finding() = Finding(0.0, Inf, nothing, [])
-
-function Finding(search::Search)
-    reduction, worst, upper = search.reduction, search.worst, upper_radius(search)
-    isinf(upper) && return Finding(search.lower, Inf, nothing, [])
-    multipliers = worst.cut.multipliers
-    least = 1.0e-9 * norm(multipliers, Inf)
-    sides = filter(priced_sides(multipliers)) do side
-        k = abs(side)
-        abs(multipliers[k]) > least && !is_equality(reduction, k) || return false
-        return label(reduction.system, k).physical[side > 0 ? :upper : :lower]
-    end
-    rate(k) = abs(multipliers[k]) * reduction.scale[k] / reduction.unit
-    rated = sort!([side => rate(abs(side)) for side in sides]; by = last, rev = true)
-    return Finding(lower_radius(search), upper, upper * reduction.unit * worst.direction, rated)
-end
-
-"Close the two bounds of `search` on each other, as far as they go."
-function close!(search::Search)
-    has_floor(search.shape) && return close_floored!(search)
-    explore!(search, is_box(search.shape) ? FIRST_STARTS : BALL_STARTS)
-    return is_box(search.shape) ? close_box!(search) : close_ball!(search)
-end
-
-function find_bounds(system::System, shape::Shape, method::Symbol, run::Run)
-    if choice(method, "method", (:auto, :kkt)) == :kkt && (!is_box(shape) || has_floor(shape))
-        refuse("The method kkt takes an uncut box only. Use the method auto.")
-    end
-    is_box(shape) || iszero(shape.shift) || refuse("Only a box can be off centre.")
-    reduction = Reduction(system)
-    search = Search(StepLP(reduction, run), shape / reduction.unit)
-    until_deadline() do
-        require_feasible(reduction, run)
-        return method == :kkt ? close_by_kkt!(search) : close!(search)
-    end
-    return Finding(search)
+function Base.show(io::IO, ::MIME"text/plain", result::IndexResult)
+    show(io, result)
+    result.caveat === nothing || print(io, "\n", result.caveat)
+    return
 end
 
 function limits_of(system::System, found::Finding, factor::Float64 = 1.0)
@@ -98,7 +71,7 @@ function limits_of(system::System, found::Finding, factor::Float64 = 1.0)
 end
 
 function limit_of(system::System, side::Int, rate::Float64)
-    (; name, kind, element, period) = label(system, abs(side))
+    (; name, kind, element, period, outage) = label(system, abs(side))
     return Limit(
         name,
         kind,
@@ -107,6 +80,7 @@ function limit_of(system::System, side::Int, rate::Float64)
         side > 0 ? :upper : :lower,
         rate,
         reference(system, abs(side)),
+        outage,
     )
 end
 
@@ -122,6 +96,9 @@ function IndexResult(system::System, shape::Shape, found::Finding, seconds::Floa
         limits_of(system, found, shape.squared ? 2found.upper : 1.0),
         confidence(shape, lower),
         seconds,
+        found.caveat,
+        system.model,
+        found.solution,
     )
 end
 

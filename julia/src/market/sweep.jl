@@ -1,8 +1,8 @@
 # The index with one candidate set of links after another.
 
 "A market with spare variables, which stand for each candidate's links in turn."
-struct Candidates
-    market::Market
+mutable struct Candidates
+    const market::Market
     extensions::ExtensionSearch
 end
 
@@ -15,11 +15,10 @@ function shared_work(scenario::Scenario, set::UncertaintySet, pairs, method::Sym
     shape = shape_of(set, nominal_point(market.model))
     is_box(shape) && !has_floor(shape) && slots > 0 || return nothing
     @variable(market.model, [1:slots], lower_bound = 0, upper_bound = 1)
-    reduction = Reduction(System(market.model))
-    require_feasible(reduction, run)
+    system = System(market.model)
     nodes = setdiff(keys(market.sending), senders_of(case, market.links))
-    optional = Int[reduction.system.position[index(market.sending[k])] for k in nodes]
-    return Candidates(market, ExtensionSearch(reduction, shape, slots, optional, run))
+    optional = Int[system.position[index(market.sending[k])] for k in nodes]
+    return Candidates(market, ExtensionSearch(system, shape, slots, optional, run))
 end
 
 "What `link`, at its full capacity, adds to each limit of `system`."
@@ -44,11 +43,16 @@ function shared_bounds!(shared::Candidates, links::Vector{Link})
         system.position[index(market.sending[k])]
         for k in senders_of(market.scenario.case, links)
     ]
-    return extension_bounds!(
-        shared.extensions,
-        SparseRow[link_column(market, system, link) for link in links],
-        needed,
-    )
+    while true
+        if !isempty(shared.extensions.missing)
+            extensions = until_deadline(() -> renewed(shared.extensions))
+            extensions === nothing && return nothing
+            shared.extensions = extensions
+        end
+        columns = SparseRow[link_column(market, system, link) for link in links]
+        bounds = extension_bounds!(shared.extensions, columns, needed)
+        isempty(shared.extensions.missing) && return bounds
+    end
 end
 
 shared_bounds!(::Nothing, ::Vector{Link}) = nothing

@@ -26,7 +26,7 @@ function close_by_kkt!(search::Search)
             "The MILP's bound $bound is above a point that is known to limit at " *
                 "$(search.worst.radius): big-M has failed on this model. Use the method auto.",
         ))
-    return raise!(search, bound)
+    return raise!(search, bound, Rule[])
 end
 
 "One ray, with no descent, so that the MILP stays a check on the other method."

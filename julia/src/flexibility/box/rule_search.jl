@@ -128,10 +128,7 @@ function start_evenly!(rules::RuleSearch, movable::Int)
         search.run,
     )
     usage = Usage(restricted.box.drift, margin)
-    raise!(
-        search,
-        largest_multiple(search.reduction, usage, search.rays.included.sides, search.run),
-    )
+    stretch!(search, restricted.box, responses, usage, search.rays.included.sides)
     return
 end
 
@@ -174,21 +171,13 @@ function settle!(rules::RuleSearch)
         sides = violated_by(restricted, rule)
         if isempty(sides)
             (rules.best === nothing || rule.alpha >= rules.best.alpha) && (rules.best = rule)
-            rules.whole && raise!(search, rule.alpha)
+            rules.whole && raise!(search, rule)
             return
         end
         include!(restricted, sides)
         if rules.whole && isfinite(search.run.deadline)
             # Time may run out at any moment, so shrink the rule to one that holds.
-            raise!(
-                search,
-                largest_multiple(
-                    search.reduction,
-                    rule.usage,
-                    restricted.included.sides,
-                    search.run,
-                ),
-            )
+            stretch!(search, rule.box, rule.responses, rule.usage, restricted.included.sides)
         end
     end
 end

@@ -36,9 +36,13 @@ end
 "Split the sub-box with the weakest rule on the sign of a parameter, until none is weak."
 function branch!(root::RuleSearch)
     search, sides = root.search, root.restricted.included.sides
-    waiting, finished = [(root.best::AffineRule, branching_parameter(root))], Inf
+    function leaf(rules::RuleSearch)
+        rule = rules.best::AffineRule
+        return (; rule, certificate = Rule(rule), axis = branching_parameter(rules))
+    end
+    waiting, finished = [leaf(root)], Rule[]
     while !isempty(waiting) && !is_closed(search)
-        parent, j = popat!(waiting, argmin([rule.alpha for (rule, _) in waiting]))
+        parent, _, j = popat!(waiting, argmin([entry.rule.alpha for entry in waiting]))
         for box in split_box(search.reduction, parent.box, j)
             is_vertex = isempty(box.free)
             is_vertex && descend!(search, box.low)
@@ -46,13 +50,14 @@ function branch!(root::RuleSearch)
             offer!(rules.restricted, parent.responses[parent.box.free .!= j])
             settle!(rules)
             if is_vertex || improve!(rules)
-                finished = min(finished, rules.best.alpha)
+                push!(finished, Rule(rules.best::AffineRule))
             else
-                push!(waiting, (rules.best::AffineRule, branching_parameter(rules)))
+                push!(waiting, leaf(rules))
             end
             sides = rules.restricted.included.sides
         end
-        raise!(search, minimum(entry -> first(entry).alpha, waiting; init = finished))
+        cover = Rule[finished; [entry.certificate for entry in waiting]]
+        raise!(search, minimum(rule -> rule.size, cover), cover)
     end
     return true
 end

@@ -47,3 +47,19 @@ struct AffineRule
     responses::Vector{SparseRow}
     usage::Usage
 end
+
+"The certificate that `rule` is."
+function Rule(rule::AffineRule)
+    (; low, high, free, half) = rule.box
+    factor = sparse(free, eachindex(free), half, length(low), length(free))
+    gain = side_by_side(rule.responses, length(rule.z)) * Diagonal(half)
+    return Rule(rule.z, rule.alpha, (low + high) / 2, factor, gain, 1.0, Dict())
+end
+
+raise!(search::Search, rule::AffineRule) = raise!(search, rule.alpha, [Rule(rule)])
+
+"Raise the lower bound as far as these `responses` go, with the best controls to start from."
+function stretch!(search::Search, box::SubBox, responses, usage::Usage, sides)
+    step = largest_multiple(search.reduction, usage, sides, search.worst.radius, search.run)
+    return raise!(search, AffineRule(step.total, box, step.z, responses, usage))
+end

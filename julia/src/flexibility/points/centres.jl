@@ -29,15 +29,28 @@ function centre(
     choice(kind, "centre", (:feasible, :analytic))
     system = uncertain_system(model)
     moves = per_parameter(moving, "moving", length(system.nominal)) .!= 0
-    unit, point = typical_size(system), copy(system.nominal)
-    offset = system.E * (point .* .!moves) / unit
-    matrix = [system.A system.E[:, moves]]
-    form = standard_form(matrix, offset, system.lower / unit, system.upper / unit)
-    parameters = collect((size(system.A, 2) + 1):size(matrix, 2))
-    region = Region(system, form, parameters, point[moves] / unit, nonnegative, Run(; options...))
-    v = kind == :feasible ? feasible_centre(region) : analytic_centre(region)
-    point[moves] = max.(v[parameters] * unit, nonnegative ? 0.0 : -Inf)
-    return point
+    kind == :analytic &&
+        system.deferred !== nothing &&
+        refuse(
+            "The analytic centre takes no outages, since it weighs every one of their limits. " *
+                "Ask for the feasible centre, or leave the outages out.",
+        )
+    return find_centre(system, kind, moves, nonnegative, Run(; options...))
+end
+
+function find_centre(system::System, kind::Symbol, moves::BitVector, nonnegative::Bool, run::Run)
+    unit, point, count = typical_size(system), copy(system.nominal), size(system.A, 2)
+    while true
+        offset = system.E * (system.nominal .* .!moves) / unit
+        matrix = [system.A system.E[:, moves]]
+        form = standard_form(matrix, offset, system.lower / unit, system.upper / unit)
+        parameters = collect((count + 1):size(matrix, 2))
+        region = Region(system, form, parameters, system.nominal[moves] / unit, nonnegative, run)
+        v, depth = kind == :feasible ? feasible_centre(region) : (analytic_centre(region), 0.0)
+        point[moves] = max.(v[parameters] * unit, nonnegative ? 0.0 : -Inf)
+        write!(system, missing_at(system, v[1:count] * unit, point; spare = depth * unit)) ||
+            return point
+    end
 end
 
 "A standard form in `v`, whose last entries are the moving `parameters`."
@@ -102,7 +115,7 @@ end
 
 function feasible_centre(region::Region)
     (; G, g, H, h, limits), (v, depth, _) = region.form, deepest_point(region, Inf)
-    return nearest_point(region, Form(G, g .- depth, H, h, limits), v)
+    return nearest_point(region, Form(G, g .- depth, H, h, limits), v), depth
 end
 
 "Whether some slack can grow for ever while none shrinks."

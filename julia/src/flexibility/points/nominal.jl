@@ -17,7 +17,18 @@ function own_entries(elastic::Elastic, side::Int)
     return [add_column!(elastic.lp, equal ? EQUALITY_PENALTY : 1.0, 0.0, Inf) for _ in signs], signs
 end
 
-"Throw an `InfeasibleError` that names the conflict, unless the nominal point is feasible."
+"""
+A reduction of `system`, and controls that keep all its limits at the nominal point. Deferred ones
+are written as they are needed. Throws an `InfeasibleError` that names the conflict if none do.
+"""
+function require_feasible(system::System, run::Run; zoom::Float64 = 1.0)
+    while true
+        reduction = Reduction(system; zoom)
+        z = require_feasible(reduction, run)
+        write!(system, missing_at(reduction, z, zero(system.nominal))) || return reduction, z
+    end
+end
+
 function require_feasible(reduction::Reduction, run::Run)
     elastic = Elastic(controls_lp(reduction, run), Included(reduction), Int[])
     count, sides, values = control_count(reduction), Int[], Float64[]
@@ -34,7 +45,7 @@ function require_feasible(reduction::Reduction, run::Run)
     for (k, amount) in zip(elastic.owners, values[(count + 1):end])
         passed[k] += amount
     end
-    all(<=(TOLERANCE), passed) && return
+    all(<=(TOLERANCE), passed) && return values[1:count]
     multipliers = limit_multipliers(elastic.included, row_multipliers(elastic.lp))
     return throw(infeasibility(reduction, passed, multipliers))
 end

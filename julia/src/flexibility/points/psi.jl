@@ -18,12 +18,21 @@ julia> psi(model), psi(model, [13])
 """
 function psi(model::Model, point = nominal_point(model); options...)
     system, run = System(model), Run(; options...)
-    offset = system.E * per_parameter(point, "The point", length(system.nominal))
+    xi = per_parameter(point, "The point", length(system.nominal))
+    while true
+        t, x = psi_of_rows(system, xi, run)
+        t < Inf && write!(system, missing_at(system, x, xi; spare = -t)) || return t
+    end
+end
+
+"Psi with no regard to limits that are still deferred, and the variables that attain it."
+function psi_of_rows(system::System, xi::Vector{Float64}, run::Run)
     problem = new_model(run.solver)
-    @variable(problem, x[1:size(system.A, 2)])
+    x = new_variables(problem, size(system.A, 2))
     @variable(problem, t)
-    add_form!(problem, standard_form(system.A, offset, system.lower, system.upper), x, -t)
+    add_form!(problem, standard_form(system.A, system.E * xi, system.lower, system.upper), x, -t)
     @objective(problem, Min, t)
     outcome = solve!(problem, run)
-    return outcome == :optimal ? value(t) : outcome == :infeasible ? Inf : -Inf
+    outcome == :optimal && return value(t), values_of(x)
+    return outcome == :infeasible ? Inf : -Inf, zeros(length(x))
 end

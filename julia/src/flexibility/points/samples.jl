@@ -8,20 +8,27 @@ end
 
 own_entries(::PointLP, ::Int) = (Int[], Float64[])
 
-function is_feasible!(problem::PointLP, departure::Vector{Float64})
+function PointLP(reduction::Reduction, run::Run)
+    problem = PointLP(controls_lp(reduction, run), Included(reduction))
+    add_column!(problem.lp, 0.0, 0.0, 0.0) # Solvers refuse a model with no column.
+    return problem
+end
+
+"Controls that serve `departure`, or `nothing`."
+function controls_at!(problem::PointLP, departure::Vector{Float64})
     reduction, sides = problem.included.reduction, Int[]
     usage = Usage(parameter_effect(reduction, departure))
     while true
         include!(problem, sides)
         rooms = Float64[room(reduction, side) - usage[side] for side in problem.included.sides]
         set_sides!(problem.lp, eachindex(rooms), rooms)
-        solve!(problem.lp, (:optimal, :infeasible)) == :optimal || return false
+        solve!(problem.lp, (:optimal, :infeasible)) == :optimal || return nothing
         z = primal(problem.lp, 1:control_count(reduction))
         sides = violated(
             problem.included,
             add_usage!(Usage(control_effect(reduction, z)), 1.0, usage),
         )
-        isempty(sides) && return true
+        isempty(sides) && return z
     end
 end
 
@@ -38,19 +45,29 @@ true
 ```
 """
 function feasible(model::Model, points::AbstractMatrix; options...)
-    reduction, run = Reduction(uncertain_system(model)), Run(; options...)
-    nominal = reduction.system.nominal
+    system, run = uncertain_system(model), Run(; options...)
+    nominal = system.nominal
     size(points, 1) == length(nominal) && all(isfinite, points) ||
         refuse(
             "The points need finite values, in a row for each of the $(length(nominal)) " *
                 "uncertain variables and a column for each point.",
         )
-    problem = PointLP(controls_lp(reduction, run), Included(reduction))
-    add_column!(problem.lp, 0.0, 0.0, 0.0) # Solvers refuse a model with no column.
-    return Bool[
-        is_feasible!(problem, (point - nominal) / reduction.unit)
-        for point in eachcol(points)
-    ]
+    return feasible(system, Matrix{Float64}(points), run)
+end
+
+function feasible(system::System, points::Matrix{Float64}, run::Run)
+    problem, answers = PointLP(Reduction(system), run), Bool[]
+    while length(answers) < size(points, 2)
+        reduction = problem.included.reduction
+        departure = (points[:, length(answers) + 1] - system.nominal) / reduction.unit
+        z = controls_at!(problem, departure)
+        if z !== nothing && write!(system, missing_at(reduction, z, departure))
+            problem = PointLP(Reduction(system), run)
+        else
+            push!(answers, z !== nothing)
+        end
+    end
+    return answers
 end
 
 """

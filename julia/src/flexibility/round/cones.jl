@@ -25,12 +25,15 @@ function halves(sector::Sector, wall::Vector{Float64})
 end
 
 """
-Controls `z + K * u` that serve `share` of a sector on the included sides, and their `usage` on all.
-`pressed` pairs the worst `u` of each priced side with its price, the dearest first.
+Controls `z + gain * u` that serve `share` of a sector on the included sides, and their `usage` on all.
+`reliefs` are as in a `Rule`. `pressed` pairs the worst `u` of each priced side with its price,
+the dearest first.
 """
 struct ConicRule
     share::Float64
     z::Vector{Float64}
+    gain::Matrix{Float64}
+    reliefs::Dict{Int, Tuple{Vector{Float64}, Float64}}
     usage::Usage
     pressed::Vector{Pair{Vector{Float64}, Float64}}
 end
@@ -84,13 +87,18 @@ function conic_rule(included::Included, sector::Sector, run::Run)
     1.0e-9 < share < 2 || return nothing
 
     # An interior point meets nothing exactly, so the rule is repaired and then measured afresh.
-    swings = swings_of(included, sector.factor, values_of(program.K) * basis' / share)
+    gain = repaired(included, sector.factor, values_of(program.K) * basis' / share)
+    swings = swings_of(included, sector.factor, gain)
     swings === nothing && return nothing
+    reliefs = Dict{Int, Tuple{Vector{Float64}, Float64}}()
+    for (side, variables) in program.reliefs
+        mu = max.(values_of(variables), 0.0) / share
+        whole || (reliefs[side] = (sector.normals * mu, dot(sector.depths, mu)))
+    end
     function relieved(side)
         a = sign(side) * swings[abs(side), :]
-        !whole && haskey(program.reliefs, side) || return a, 0.0
-        mu = max.(values_of(program.reliefs[side]), 0.0) / share
-        return a + sector.normals * mu, dot(sector.depths, mu)
+        haskey(reliefs, side) || return a, 0.0
+        return a + first(reliefs[side]), last(reliefs[side])
     end
     function needed(side)
         a, depth = relieved(side)
@@ -106,7 +114,7 @@ function conic_rule(included::Included, sector::Sector, run::Run)
         for (side, price) in reverse(last(prices, FIRST_STARTS))
     ]
     usage = Usage((tops - floors) / 2, (tops + floors) / 2)
-    return ConicRule(share, values_of(program.z), usage, pressed)
+    return ConicRule(share, values_of(program.z), gain, reliefs, usage, pressed)
 end
 
 "An orthonormal basis of the `u` that the sides and walls feel; in the 2-norm, that is enough."
@@ -117,16 +125,22 @@ function felt_basis(included::Included, sector::Sector)
     return 0 < rank < size(sector.factor, 2) ? decomposition.V[:, 1:rank] : I
 end
 
-"""
-How every limit moves with `u` under the rule `gain`, once the equalities are made to hold;
-`nothing` if they cannot be.
-"""
-function swings_of(included::Included, factor::Sparse, gain::Matrix{Float64})
-    reduction = included.reduction
-    equalities = filter(k -> is_equality(reduction, k), abs.(included.sides))
+equalities_of(included::Included) = filter(
+    k -> is_equality(included.reduction, k),
+    abs.(included.sides),
+)
+
+"The nearest to `gain` that keeps the equalities, if any does."
+function repaired(included::Included, factor::Sparse, gain::Matrix{Float64})
+    reduction, equalities = included.reduction, equalities_of(included)
     rows = SparseRow[reduced_row(reduction, k).C for k in equalities]
     C = Matrix(side_by_side(rows, control_count(reduction))')
-    gain -= pinv(C; rtol = 1.0e-10) * (C * gain + exposure(reduction, equalities) * factor)
+    return gain - pinv(C; rtol = 1.0e-10) * (C * gain + exposure(reduction, equalities) * factor)
+end
+
+"How every limit moves with `u` under the rule `gain`; `nothing` if it breaks an equality."
+function swings_of(included::Included, factor::Sparse, gain::Matrix{Float64})
+    reduction, equalities = included.reduction, equalities_of(included)
     swings = Matrix(reduction.A * gain + reduction.E * factor)
     for column in eachcol(swings)
         column .= settle!(reduction, Vector(column))

@@ -11,66 +11,98 @@ const LEAST_WORK = 1000
 
 function close_ball!(search::Search)
     is_trivial!(search) && return
-    if search.shape.p == 1
-        # The set is the hull of its axes' ends, so their rays are the whole answer.
-        scan_axes!(search, Returns(false))
-        return raise!(search, search.worst.radius)
-    end
+    search.shape.p == 1 && return close_by_axes!(search)
     included = Included(search.reduction)
     while !is_closed(search)
         radius = search.worst.radius
-        try_ball!(share -> raise!(search, share * radius), search, included, radius, true)
+        try_ball!(search, included, radius, true) do share, rules
+            return raise!(search, share * radius, rules)
+        end
         search.worst.radius < radius * (1 - CLOSE) || break
     end
     return
 end
 
+"The ball of the 1-norm is the hull of its axes' ends, so their rays are the whole answer."
+function close_by_axes!(search::Search)
+    scan_axes!(search, Returns(false))
+    factor, rules = search.shape.factor, Rule[]
+    for k in axes(factor, 2), sign in (1.0, -1.0)
+        direction = sign * Vector(factor[:, k])
+        push!(
+            rules,
+            point_rule(step_along!(search.rays, direction, search.worst.radius), direction),
+        )
+    end
+    return raise!(search, minimum(rule -> rule.size, rules), rules)
+end
+
+"A sector, the best `rule` that is known to serve it, and the points that press on its own rule."
+struct Served
+    sector::Sector
+    rule::Union{Nothing, Rule}
+    pressed::Vector{Pair{Vector{Float64}, Float64}}
+end
+
+share_of(served::Served) = served.rule === nothing ? 0.0 : served.rule.size
+
 """
 Cover the set at `radius` with affine rules, splitting the weakest sector if `may_split`. Each share
-of the set that they all serve goes to `proved`. Ends early if a worse point turns up.
+of the set that they all serve goes to `proved`, with the rules. Ends early if a worse point turns
+up.
 """
 function try_ball!(proved, search::Search, included::Included, radius::Float64, may_split::Bool)
     explicit = every_side(findall(search.reduction.explicit))
     admit!(included, [explicit; priced_sides(search.worst.cut.multipliers)])
-    whole = Sector(search.shape, radius)
-    sectors = [(whole, serve_sector!(proved, search, included, whole, radius)...)]
+    sectors = [serve_sector!(proved, search, included, Sector(search.shape, radius), radius)]
     work = 0
-    while may_split && (work < SECTOR_WORK || isfinite(search.run.deadline))
-        sector, share, pressed = popat!(sectors, argmin([entry[2] for entry in sectors]))
-        proved(share)
+    while true
+        share, weakest = findmin(share_of, sectors)
+        share > 0 && proved(share, unique(objectid, Rule[served.rule for served in sectors]))
         (share >= 1 - CLOSE || search.worst.radius < radius * (1 - CLOSE)) && return
-        wall = parting_wall(pressed)
+        may_split && (work < SECTOR_WORK || isfinite(search.run.deadline)) || return
+        parent = popat!(sectors, weakest)
+        wall = parting_wall(parent.pressed)
         wall === nothing && return
-        for half in halves(sector, wall)
-            own, pressed = serve_sector!(Returns(nothing), search, included, half, radius)
-            push!(sectors, (half, max(own, share), pressed))
+        for half in halves(parent.sector, wall)
+            own = serve_sector!(Returns(nothing), search, included, half, radius)
+            push!(sectors, share_of(own) >= share ? own : Served(half, parent.rule, own.pressed))
             work += max(length(included.sides) * length(wall), LEAST_WORK)
         end
     end
-    proved(minimum(entry -> entry[2], sectors))
-    return
 end
 
 """
-The share of `sector` that one rule serves on every limit, and the points that press on that rule.
-A share below 1 points to worse directions, which are followed.
+Serve as great a share of `sector` as one rule can, on every limit. A share below 1 points to worse
+directions, which are followed.
 """
 function serve_sector!(proved, search::Search, included::Included, sector::Sector, radius::Float64)
-    reduction, best = search.reduction, 0.0
+    reduction, best, q = search.reduction, nothing, dual_power(search.shape)
     while true
         rule = conic_rule(included, sector, search.run)
         if rule === nothing
             scan_axes!(search, () -> is_zero(search))
-            return best, Pair{Vector{Float64}, Float64}[]
+            return Served(sector, best, [])
         end
-        best = max(best, largest_multiple(reduction, rule.usage, included.sides, search.run))
-        proved(best)
-        best >= 1 - CLOSE && return best, rule.pressed
+        step = largest_multiple(reduction, rule.usage, included.sides, 1.0, search.run)
+        if best === nothing || step.total > best.size
+            best = Rule(
+                step.z,
+                step.total,
+                zero(search.low),
+                sector.factor,
+                sparse(rule.gain),
+                q,
+                rule.reliefs,
+            )
+            proved(best.size, [best])
+        end
+        served = Served(sector, best, rule.pressed)
+        best.size >= 1 - CLOSE && return served
         foreach(entry -> descend!(search, search.shape.factor * first(entry)), rule.pressed)
         used = add_usage!(Usage(control_effect(reduction, rule.z)), rule.share, rule.usage)
         lowered = search.worst.radius < radius * (1 - CLOSE)
-        (isempty(admit!(included, violated(included, used))) || lowered) &&
-            return best, rule.pressed
+        (isempty(admit!(included, violated(included, used))) || lowered) && return served
     end
 end
 

@@ -147,7 +147,8 @@ function touch_floored_ball(shape::Shape, cut::Cut, uncut::Float64, run::Run)
     @objective(model, Min, radius)
     outcome = attempt!(model, run)
     outcome == :time && throw(OutOfTime())
-    outcome == :optimal || return nothing
+    # The point is checked before it counts, so one that is nearly the nearest will do.
+    outcome == :optimal || termination_status(model) in NEARLY_OPTIMAL || return nothing
     point = value.(u)
     distance = norm(point, shape.p)
     found = uncut > 0 || distance > 1.0e-4 ? distance * reach : 0.0

@@ -9,7 +9,11 @@ const ZERO = 1.0e-8
 "A few extra descents spare rounds of the rule search, which finds any vertex that they miss."
 const FIRST_STARTS = 12
 
-"Bounds on the radius of `shape`, valid at every moment. `worst` gives the upper one."
+"""
+The bounds that are claimed on the radius of `shape`, at every moment. `worst` gives the upper one.
+`rules` together serve the set at `lower`, if the method has any. `missing` are the keys of deferred
+limits that have to be written before the search is worth going on with.
+"""
 mutable struct Search
     const reduction::Reduction
     const shape::Shape
@@ -18,8 +22,10 @@ mutable struct Search
     const rays::StepLP
     const run::Run
     const seen::Set{Vector{Float32}}
+    const missing::Vector{Int}
     worst::Contact
     lower::Float64
+    rules::Vector{Rule}
 end
 
 function Search(rays::StepLP, shape::Shape)
@@ -31,8 +37,10 @@ function Search(rays::StepLP, shape::Shape)
         rays,
         rays.lp.run,
         Set(),
+        [],
         no_contact(reduction),
         0.0,
+        [],
     )
 end
 
@@ -45,13 +53,18 @@ upper_radius(search::Search) = is_zero(search) ? 0.0 : search.worst.radius
 lower_radius(search::Search) = min(search.lower, upper_radius(search))
 target(search::Search) = upper_radius(search) * (1 - CLOSE)
 is_closed(search::Search) = search.lower >= target(search)
-raise!(search::Search, lower::Float64) = search.lower = max(search.lower, lower)
+
+"Claim `lower` on the strength of `rules`, if it is better."
+function raise!(search::Search, lower::Float64, rules::Vector{Rule})
+    lower > search.lower && ((search.lower, search.rules) = (lower, rules))
+    return
+end
 
 "The cut at which the ray along `direction` leaves the feasible set, or `nothing` if it stays."
 function shoot!(rays::StepLP, direction::Vector{Float64})
     iszero(direction) && return nothing
     reduction = rays.included.reduction
-    distance = best_total!(set_usage!(rays, 1, Usage(parameter_effect(reduction, direction))))
+    distance = best_step!(set_usage!(rays, 1, Usage(parameter_effect(reduction, direction)))).total
     isinf(distance) && return nothing
     multipliers = step_multipliers(rays)
     prices = prices_of(reduction, multipliers)
@@ -111,6 +124,6 @@ end
 "Whether the radius is zero or infinite, so that no rule is needed. The feasible set is convex."
 function is_trivial!(search::Search)
     scan_axes!(search)
-    isinf(search.worst.radius) && raise!(search, Inf)
+    isinf(search.worst.radius) && raise!(search, Inf, Rule[])
     return is_closed(search)
 end

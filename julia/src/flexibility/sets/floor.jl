@@ -8,7 +8,7 @@ function close_floored!(search::Search)
     # The cut set lies within the whole one, and often they share their worst point.
     whole = Search(search.rays, without_floor(search.shape))
     until_deadline(() -> close!(whole))
-    raise!(search, lower_radius(whole))
+    raise!(search, lower_radius(whole), whole.rules)
     isinf(whole.worst.radius) && return
     adopt!(search, whole)
     is_closed(search) && return
@@ -36,28 +36,28 @@ function adopt!(search::Search, other::Search)
     return
 end
 
-"The closed search of the box `[low, high]`, from which `search` takes what it can."
+"The lower bound and the rules for the box `[low, high]`. `search` takes its worst cut."
 function try_box!(search::Search, low, high)
     trial = Search(search.rays, box_shape(low, high))
     close!(trial)
     adopt!(search, trial)
-    return lower_radius(trial)
+    return lower_radius(trial), trial.rules
 end
 
 "The radius is infinite if parameters can rise for ever, and fall to the floor all at once."
 function close_endless!(search::Search)
-    rise = try_box!(search, zero(search.low), search.high)
-    fall = try_box!(search, ifelse.(search.low .< 0, search.shape.floor, 0.0), zero(search.high))
-    isinf(rise) && fall >= 1 - 2CLOSE && raise!(search, Inf)
+    rise, _ = try_box!(search, zero(search.low), search.high)
+    fall, _ = try_box!(search, ifelse.(search.low .< 0, search.shape.floor, 0.0), zero(search.high))
+    isinf(rise) && fall >= 1 - 2CLOSE && raise!(search, Inf, Rule[])
     return
 end
 
 "Whether the set at `radius` was proved feasible."
 function try_floored!(search::Search, radius::Float64, may_split::Bool)
-    proved(share) = share >= 1 - CLOSE && raise!(search, radius * min(share, 1.0))
+    proved(share, rules) = share >= 1 - CLOSE && raise!(search, radius * min(share, 1.0), rules)
     if is_box(search.shape)
         low = max.(radius * search.low, search.shape.floor)
-        proved(try_box!(search, low, radius * search.high))
+        proved(try_box!(search, low, radius * search.high)...)
     else
         try_ball!(proved, search, Included(search.reduction), radius, may_split)
     end

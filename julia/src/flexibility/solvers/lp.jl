@@ -111,7 +111,7 @@ function attempt!(lp::LP)
     end
     limit_time!(lp.backend, lp.run)
     MOI.optimize!(lp.backend)
-    return outcome_of(MOI.get(lp.backend, MOI.TerminationStatus())::MOI.TerminationStatusCode)
+    return outcome_of(lp.backend)
 end
 
 "Fresh starts, cheapest first: dual and primal simplex, interior point, then looser tolerances."

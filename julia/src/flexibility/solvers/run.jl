@@ -112,12 +112,16 @@ function new_model(solver)
     return model
 end
 
-"`:optimal`, `:infeasible`, `:unbounded`, `:time` or `:failed`."
-function outcome_of(status::MOI.TerminationStatusCode)
-    status in (MOI.OPTIMAL, MOI.LOCALLY_SOLVED, MOI.ALMOST_OPTIMAL) && return :optimal
-    status in (MOI.INFEASIBLE, MOI.ALMOST_INFEASIBLE) && return :infeasible
-    status == MOI.INFEASIBLE_OR_UNBOUNDED && return :infeasible
-    status in (MOI.DUAL_INFEASIBLE, MOI.ALMOST_DUAL_INFEASIBLE) && return :unbounded
+"Statuses at which a solver has a solution, but does not vouch for it."
+const NEARLY_OPTIMAL = (MOI.ALMOST_OPTIMAL, MOI.LOCALLY_SOLVED, MOI.ALMOST_LOCALLY_SOLVED)
+
+"How the last solve ended: `:optimal`, `:infeasible`, `:unbounded`, `:time` or `:failed`."
+function outcome_of(optimizer)
+    status = MOI.get(optimizer, MOI.TerminationStatus())::MOI.TerminationStatusCode
+    status == MOI.OPTIMAL && return :optimal
+    status in NEARLY_OPTIMAL && return is_optimal(optimizer)::Bool ? :optimal : :failed
+    status in (MOI.INFEASIBLE, MOI.INFEASIBLE_OR_UNBOUNDED) && return :infeasible
+    status == MOI.DUAL_INFEASIBLE && return :unbounded
     return status == MOI.TIME_LIMIT ? :time : :failed
 end
 
@@ -140,7 +144,7 @@ function attempt!(model::Model, run::Run)
         outcome = attempt!(model, run)
         return outcome == :optimal ? :unbounded : outcome
     end
-    return outcome_of(status)
+    return outcome_of(backend(model))
 end
 
 "As `attempt!`, but running out of time and a failure of the solver are thrown."

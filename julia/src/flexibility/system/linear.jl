@@ -2,26 +2,38 @@
 
 const Sparse = SparseMatrixCSC{Float64, Int}
 
-"""
-The limits `lower <= A * x + E * xi <= upper`: a model's constraints, then the bounds of its
-variables. `origins` holds the MOI index behind each limit, and `position` leads back. `bounds[j]`
-is the limit on `x[j]`, and the limits `equations` determine the `states`.
-"""
-struct System
-    model::Model
+"The signals `A * x + E * xi + offset` of deferred `limits`, and the keys of those `written`."
+struct Signals
+    limits::DeferredLimits
     A::Sparse
     E::Sparse
-    lower::Vector{Float64}
-    upper::Vector{Float64}
-    nominal::Vector{Float64}
-    origins::Vector{Any}
-    position::Dict{Any, Int}
-    bounds::Vector{Int}
-    states::Vector{Int}
-    equations::Vector{Int}
+    offset::Vector{Float64}
+    written::Set{Int}
 end
 
-"Limits as they are collected. Column `j` is `x[j]`, and column `-j` is `xi[j]`."
+"""
+The limits `lower <= A * x + E * xi <= upper`: a model's constraints, the bounds of its variables,
+then any `deferred` limits that have come to matter. `origins` holds the MOI index behind each
+limit, or else its label, and `position` leads back. `bounds[j]` is the limit on `x[j]`, and the
+limits `equations` determine the `states`. Column `j` is `x[j]`, and column `-j` is `xi[j]`.
+"""
+mutable struct System
+    const model::Model
+    A::Sparse
+    E::Sparse
+    const lower::Vector{Float64}
+    const upper::Vector{Float64}
+    const nominal::Vector{Float64}
+    const origins::Vector{Any}
+    const position::Dict{Any, Int}
+    const column::Dict{MOI.VariableIndex, Int}
+    const bounds::Vector{Int}
+    const states::Vector{Int}
+    const equations::Vector{Int}
+    const deferred::Union{Nothing, Signals}
+end
+
+"Limits as they are collected."
 struct Collected
     column::Dict{MOI.VariableIndex, Int}
     rows::Vector{Int}
@@ -30,6 +42,18 @@ struct Collected
     lower::Vector{Float64}
     upper::Vector{Float64}
     origins::Vector{Any}
+end
+
+Collected(column) = Collected(column, [], [], [], [], [], [])
+
+"The matrices `A` and `E` of the collected limits."
+function matrices(found::Collected)
+    return map((1, -1)) do sign
+        kept = findall(j -> sign * j > 0, found.columns)
+        at = found.rows[kept], abs.(found.columns[kept])
+        width = count(j -> sign * j > 0, values(found.column))
+        return dropzeros!(sparse(at..., found.values[kept], length(found.origins), width))
+    end
 end
 
 function collect_limit!(into::Collected, origin, f::Affine, lower, upper)
@@ -93,7 +117,7 @@ function System(model::Model)
     adapting = filter(x -> !haskey(known.nominal, x), everything)
     column = Dict(x => j for (j, x) in enumerate(adapting))
     merge!(column, Dict(x => -j for (j, x) in enumerate(known.uncertain)))
-    found = Collected(column, [], [], [], [], [], [])
+    found = Collected(column)
     for (F, S) in MOI.get(source, MOI.ListOfConstraintTypesPresent())
         collect_constraints!(found, source, F, S)
     end
@@ -102,24 +126,20 @@ function System(model::Model)
     all(isfinite, found.values) && !any(isnan, found.lower) && !any(isnan, found.upper) ||
         refuse("The model holds NaN or an infinite coefficient. Give finite numbers.")
 
-    function matrix(sign, width)
-        kept = findall(j -> sign * j > 0, found.columns)
-        at = found.rows[kept], abs.(found.columns[kept])
-        return dropzeros!(sparse(at..., found.values[kept], length(found.origins), width))
-    end
     position = Dict{Any, Int}(origin => k for (k, origin) in enumerate(found.origins))
     system = System(
         model,
-        matrix(1, length(adapting)),
-        matrix(-1, length(known.uncertain)),
+        matrices(found)...,
         found.lower,
         found.upper,
         nominal_point(model),
         found.origins,
         position,
+        column,
         bounds,
         Int[get(column, x, 0) for x in known.states],
-        Int[get(position, row, 0) for row in known.equations]
+        Int[get(position, row, 0) for row in known.equations],
+        signals_of(known.deferred[], column),
     )
     return checked(system)
 end
@@ -149,9 +169,10 @@ end
 "A limit whose sides meet counts as an equality."
 is_equality(limits, k::Int) = limits.lower[k] == limits.upper[k]
 
-"The JuMP variable or constraint behind limit `k`."
+"The JuMP variable or constraint behind limit `k`. A deferred limit has none."
 function reference(system::System, k::Int)
     origin = system.origins[k]
+    origin isa Label && return nothing
     origin isa MOI.VariableIndex && return VariableRef(system.model, origin)
     return constraint_ref_with_index(system.model, origin isa Tuple ? first(origin) : origin)
 end
@@ -159,6 +180,7 @@ end
 "The label of limit `k`: the one that was set, or else its name or its text in JuMP."
 function label(system::System, k::Int)
     origin = system.origins[k]
+    origin isa Label && return origin
     return get(marks(system.model).labels, origin) do
         object = reference(system, k)
         text = isempty(name(object)) ? string(object) : name(object)

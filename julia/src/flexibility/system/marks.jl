@@ -2,7 +2,8 @@
 
 """
 What a constraint or a variable's bounds stand for. `period` counts from 0. A side that is not
-`physical`, such as the edge between two offer blocks, is never reported as limiting.
+`physical`, such as the edge between two offer blocks, is never reported as limiting. `outage` names
+what is out of service when the limit applies, if anything.
 """
 struct Label
     name::String
@@ -10,9 +11,22 @@ struct Label
     element::Union{Int, Nothing}
     period::Union{Int, Nothing}
     physical::@NamedTuple{lower::Bool, upper::Bool}
+    outage::String
 end
 
+Label(name, kind, element, period, physical) = Label(name, kind, element, period, physical, "")
+
 const BOTH_SIDES = (lower = true, upper = true)
+
+"Limits that are too many to write out, and of which few ever bind. See `set_deferred`."
+abstract type DeferredLimits end
+
+"Deferred `limits`, their `signals`, and the keys of those that are `written` as constraints."
+struct Deferral
+    limits::DeferredLimits
+    signals::Vector{Affine}
+    written::Set{Int}
+end
 
 struct Marks
     uncertain::Vector{MOI.VariableIndex}
@@ -21,10 +35,11 @@ struct Marks
     equations::Vector{Any}
     labels::Dict{Any, Label}
     unit::Base.RefValue{String}
+    deferred::Base.RefValue{Union{Nothing, Deferral}}
 end
 
 marks(model::Model) = get!(
-    () -> Marks([], Dict(), [], [], Dict(), Ref("")),
+    () -> Marks([], Dict(), [], [], Dict(), Ref(""), Ref{Union{Nothing, Deferral}}(nothing)),
     model.ext,
     :FlexVL,
 )::Marks

@@ -15,7 +15,8 @@ never bind, so they come from one sparse factorisation on request.
 
 Limits keep the system's numbers, and `bounds[i]` is the one on control `i`. Each is the system's
 own times `scale`. Limits, `z` and `d` are all in multiples of `unit`, so that tolerances mean the
-same in MW as in kW. An `explicit` limit involves no state.
+same in MW as in kW. An `explicit` limit involves no state. `controls` are the system's variables
+that `z` stands for, and `fixed` has the values of those that cannot move.
 """
 mutable struct Reduction
     const system::System
@@ -26,6 +27,8 @@ mutable struct Reduction
     const lower::Vector{Float64}
     const upper::Vector{Float64}
     const bounds::Vector{Int}
+    const controls::Vector{Int}
+    const fixed::Vector{Float64}
     const explicit::BitVector
     const scale::Vector{Float64}
     const unit::Float64
@@ -37,7 +40,8 @@ limit_count(reduction::Reduction) = length(reduction.upper)
 control_count(reduction::Reduction) = length(reduction.bounds)
 parameter_count(reduction::Reduction) = size(reduction.E, 2)
 
-function Reduction(system::System)
+"`zoom` makes the unit smaller, and so every tolerance tighter."
+function Reduction(system::System; zoom::Float64 = 1.0)
     adapts = system.lower[system.bounds] .< system.upper[system.bounds]
     fixed = ifelse.(adapts, 0.0, system.upper[system.bounds])
     adapts[system.states] .= false
@@ -55,9 +59,11 @@ function Reduction(system::System)
         copy(system.lower),
         copy(system.upper),
         system.bounds[adapts],
+        findall(adapts),
+        fixed,
         explicit,
         scale.diag,
-        typical_size(system),
+        typical_size(system) / zoom,
         Dict(),
         (zeros(size(S, 2)), zeros(size(S, 2))),
     )
@@ -112,6 +118,39 @@ function settle!(reduction::Reduction, change::Vector{Float64})
     factors === nothing && return change
     residual .= view(change, reduction.system.equations)
     return mul!(change, reduction.S, ldiv!(states, factors, residual), -1.0, 1.0)
+end
+
+"Move the states in `x` so that their equations hold, when `rest` is added to every limit."
+function solve_states!(x::Vector{Float64}, reduction::Reduction, rest::Vector{Float64})
+    (; system, factors) = reduction
+    factors === nothing && return x
+    view(x, system.states) .-= factors \ mul!(copy(rest), system.A, x, 1.0, 1.0)[system.equations]
+    return x
+end
+
+"All the system's variables in their own units, at the controls `z` and the departure `d`."
+function variable_values(reduction::Reduction, z::Vector{Float64}, d::Vector{Float64})
+    system, x = reduction.system, copy(reduction.fixed)
+    x[reduction.controls] = z * reduction.unit
+    rest = system.E * parameter_values(reduction, d)
+    rest[system.equations] -= system.upper[system.equations]
+    # The second pass removes the rounding of the first.
+    return solve_states!(solve_states!(x, reduction, rest), reduction, rest)
+end
+
+"The uncertain variables in their own units, at the departure `d`."
+parameter_values(reduction::Reduction, d::Vector{Float64}) = reduction.system.nominal +
+    d * reduction.unit
+
+"The deferred limits to write because of the solution `z` at the departure `d`."
+function missing_at(reduction::Reduction, z::Vector{Float64}, d::Vector{Float64}; spare = 0.0)
+    reduction.system.deferred === nothing && return Int[]
+    return missing_at(
+        reduction.system,
+        variable_values(reduction, z, d),
+        parameter_values(reduction, d);
+        spare,
+    )
 end
 
 "Add multiples of the state equations to `weights` on the limits, so that the states drop out."

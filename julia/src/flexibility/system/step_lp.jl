@@ -50,34 +50,59 @@ function optimise!(steps::StepLP)
     ))
 end
 
-"The greatest total weight, which is infinite if nothing limits it."
-function best_total!(steps::StepLP)
+"An optimum: the columns' `weights`, their `total`, and the controls `z`."
+struct Step
+    total::Float64
+    weights::Vector{Float64}
+    z::Vector{Float64}
+end
+
+function last_step(steps::StepLP)
+    values, count = primal(steps.lp), control_count(steps.included.reduction)
+    weights = max.(values[(count + 1):end], 0.0)
+    return Step(sum(weights), weights, values[1:count])
+end
+
+"The longest step within the columns' present ranges."
+function capped_step!(steps::StepLP)
     reduction, sides = steps.included.reduction, Int[]
-    count = control_count(reduction)
     while true
         include!(steps, sides)
         optimise!(steps)
-        values = primal(steps.lp)
-        weights = max.(values[(count + 1):end], 0.0)
-        used, far = Usage(control_effect(reduction, values[1:count])), false
-        for (weight, usage) in zip(weights, steps.usages)
-            weight > 0 || continue
-            add_usage!(used, weight, usage)
-            far |= weight > far_weight(usage) / 2
+        step = last_step(steps)
+        used = Usage(control_effect(reduction, step.z))
+        for (weight, usage) in zip(step.weights, steps.usages)
+            weight > 0 && add_usage!(used, weight, usage)
         end
         sides = violated(steps.included, used)
-        isempty(sides) && return far ? uncapped_total!(steps) : sum(weights)
+        isempty(sides) && return step
     end
 end
 
-"The same with every side included, so that an unbounded LP means an endless step."
-function uncapped_total!(steps::StepLP)
+"The longest step, whose total is infinite if nothing limits it."
+function best_step!(steps::StepLP)
+    step = capped_step!(steps)
+    is_far(weight, usage) = weight > 0 && weight > far_weight(usage) / 2
+    any(splat(is_far), zip(step.weights, steps.usages)) || return step
+    # With every side included, an unbounded LP means an endless step.
     include!(steps, every_side(1:limit_count(steps.included.reduction)))
-    columns = usage_column(steps, eachindex(steps.usages))
-    foreach(column -> set_range!(steps.lp, column, 0.0, Inf), columns)
+    for column in usage_column(steps, eachindex(steps.usages))
+        set_range!(steps.lp, column, 0.0, Inf)
+    end
     # This LP has just had a solution, so a solver that cannot tell which means unbounded.
     bounded = solve!(steps.lp, (:optimal, :unbounded)) == :optimal
-    return bounded ? sum(primal(steps.lp, columns)) : Inf
+    return bounded ? last_step(steps) : Step(Inf, step.weights, step.z)
+end
+
+"The longest step along `usage` alone, up to `most`."
+function step_up_to!(steps::StepLP, usage::Usage, most::Float64)
+    set_range!(set_usage!(steps, 1, usage).lp, usage_column(steps, 1), 0.0, most)
+    return capped_step!(steps)
+end
+
+"The way from the nominal point along `direction`, up to `most` times it."
+function step_along!(rays::StepLP, direction::Vector{Float64}, most::Float64)
+    return step_up_to!(rays, Usage(parameter_effect(rays.included.reduction, direction)), most)
 end
 
 "The multipliers of the last optimum: the total gained for a unit of slack on each limit."
@@ -86,9 +111,9 @@ step_multipliers(steps::StepLP) = limit_multipliers(
     row_multipliers(steps.lp) / REWARD,
 )
 
-"The most by which `usage` can be scaled, starting from the included `sides`."
-function largest_multiple(reduction::Reduction, usage::Usage, sides, run::Run)
+"The longest step along `usage`, up to `most`, by a new LP that starts with these `sides`."
+function largest_multiple(reduction::Reduction, usage::Usage, sides, most::Float64, run::Run)
     steps = set_usage!(StepLP(reduction, run), 1, usage)
     include!(steps, sides)
-    return best_total!(steps)
+    return step_up_to!(steps, usage, most)
 end
