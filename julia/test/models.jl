@@ -1,4 +1,4 @@
-# Any linear JuMP model: how it may be written, what is refused, and the box by enumeration.
+# Any linear JuMP model: how it may be written, and the box by enumeration.
 
 "Supply of up to 10 serves a demand of 4."
 function supply_model()
@@ -92,19 +92,52 @@ end
     @test near(psi(model), 1)
 end
 
-@testset "refusals" begin
-    @test_throws "no uncertain variable" flexibility_index(Model())
-    @test_throws "Unknown method" flexibility_index(supply_model(); method = :fast)
-    @test_throws "uncut box only" flexibility_index(supply_model(), Ball(); method = :kkt)
-    @test_throws "each of the 1 uncertain" flexibility_index(supply_model(), Box(plus = [1, 2]))
-    @test_throws "cannot be copied" copy_model(supply_model())
+@testset "parameters" begin
+    model = Model()
+    @variable(model, demand in Parameter(8))
+    @variable(model, capacity in Parameter(12))
+    @constraint(model, demand <= capacity)
+    @test is_proved(flexibility_index(model), 4 / 10)
+    set_uncertain(demand)
+    @test is_proved(flexibility_index(model), 4 / 4)
+    set_parameter_value(demand, 6)
+    set_parameter_value(capacity, 15)
+    @test is_proved(flexibility_index(model), 9 / 3)
+    set_uncertain(demand, 10)
+    @test parameter_value(demand) == 10 && near(psi(model), -5)
+end
+
+@testset "vector constraints" begin
     model = supply_model()
-    set_integer(model[:supply])
-    @test_throws "Integer" flexibility_index(model)
+    @constraint(model, [model[:supply], 2model[:demand]] in MOI.HyperRectangle([3.0, 0], [9.0, 20]))
+    @constraint(model, [model[:supply]] in MOI.Reals(1))
+    @test is_proved(flexibility_index(model), 0.5)
+end
+
+@testset "values at the worst case" begin
     model = supply_model()
-    @constraint(model, model[:supply]^2 <= 50)
-    @test_throws "ScalarQuadraticFunction" flexibility_index(model)
-    model = supply_model()
-    set_states([model[:supply]], [@constraint(model, model[:supply] <= 9)])
-    @test_throws "scalar equalities" flexibility_index(model)
+    @constraint(model, model[:supply] <= 5)
+    result = flexibility_index(model)
+    @test near(value.(result, [model[:supply], 2model[:demand] + 1]), [5, 11])
+    @test_throws "no solution" value(flexibility_index(model; time_limit = 1.0e-9), model[:supply])
+    @test_throws VariableNotOwned value(result, supply_model()[:supply])
+end
+
+@testset "a copy keeps the marks" begin
+    model = Model()
+    @variable(model, spare)
+    @variable(model, flow <= 10)
+    @variable(model, demand)
+    @constraint(model, dropped, spare == 1)
+    @constraint(model, balance, flow == demand)
+    delete(model, dropped)
+    delete(model, spare)
+    @test psi(model) == -Inf && num_variables(copy(model)) == 2
+    set_uncertain(demand, 4)
+    set_states([flow], [balance])
+    twin = copy(model)
+    set_uncertain(twin[:demand], 5)
+    @test uncertain_variables(twin) == [twin[:demand]]
+    @test is_proved(flexibility_index(twin), 2) && is_proved(flexibility_index(model), 3)
+    @test_throws "with a filter" copy_model(model; filter_constraints = !=(balance))
 end

@@ -14,6 +14,9 @@ is_proved(result, expected) = result.status == :proved && near(result.index, exp
 
 @testset "FlexVL" begin
     include("models.jl")
+    include("refusals.jl")
+    include("checks.jl")
+    include("deferred.jl")
     include("sets.jl")
     include("market.jl")
     include("docstrings.jl")

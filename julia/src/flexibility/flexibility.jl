@@ -29,6 +29,7 @@ include("solvers/optimality.jl")
 
 include("system/marks.jl")
 include("system/linear.jl")
+include("system/read.jl")
 include("system/deferred.jl")
 include("system/form.jl")
 include("system/reduction.jl")

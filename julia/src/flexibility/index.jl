@@ -26,7 +26,8 @@ chi-square level at `lower`. `value(result, x)` reads any variable or expression
 the worst case.
 
 Both bounds have passed a check on the unreduced model, unless `caveat` says that they are not
-certified. It also says why a check or a solver left them apart.
+certified. It also says why a check or a solver left them apart, or which equalities hold the
+index at 0.
 """
 struct IndexResult
     index::Float64
@@ -84,6 +85,13 @@ function limit_of(system::System, side::Int, rate::Float64)
     )
 end
 
+"What holds an index at 0 where no inequality does; otherwise `nothing`."
+function stuck(system::System, found::Finding)
+    found.upper == 0 && isempty(found.sides) && !isempty(found.equalities) || return nothing
+    names = listing([label(system, k).name for k in found.equalities])
+    return "The index is 0 because these equalities cannot follow a change: $names."
+end
+
 function IndexResult(system::System, shape::Shape, found::Finding, seconds::Float64)
     lower, upper = index_at(shape, found.lower), index_at(shape, found.upper)
     status = status_of(lower, upper)
@@ -96,16 +104,24 @@ function IndexResult(system::System, shape::Shape, found::Finding, seconds::Floa
         limits_of(system, found, shape.squared ? 2found.upper : 1.0),
         confidence(shape, lower),
         seconds,
-        found.caveat,
+        something(found.caveat, Some(stuck(system, found))),
         system.model,
         found.solution,
     )
 end
 
-function uncertain_system(model::Model)
-    isempty(marks(model).uncertain) &&
-        refuse("The model has no uncertain variable. Mark some with set_uncertain.")
-    return System(model)
+"`set` in numbers. A box of shares of the nominal values has no width where those are 0."
+function shape_for(set::UncertaintySet, system::System)
+    if set isa Box && set.minus === nothing && set.plus === nothing
+        # A market labels its loads, and there a bus with no load is meant to have none.
+        labels, variables = marks(system.model).labels, uncertain_variables(system.model)
+        still = filter(x -> !haskey(labels, index(x)), variables[iszero.(system.nominal)])
+        problem = "The box holds $(listing(still)) still, since its width is a share of the " *
+            "nominal value, which is 0. Give the widths, as in Box(minus = 1, plus = 1)."
+        length(still) == length(variables) && refuse(problem)
+        isempty(still) || @warn problem
+    end
+    return shape_of(set, system.nominal)
 end
 
 """
@@ -132,7 +148,7 @@ julia> only(result.limiting), only(result.worst_case)
 """
 function flexibility_index(model::Model, set::UncertaintySet = Box(); method = :auto, options...)
     started, run, system = seconds_now(), Run(; options...), uncertain_system(model)
-    shape = shape_of(set, system.nominal)
+    shape = shape_for(set, system)
     found = find_bounds(system, shape, method, run)
     return IndexResult(system, shape, found, seconds_now() - started)
 end
@@ -170,7 +186,16 @@ julia> [(level.index, only(level.limiting).side) for level in rank_bottlenecks(m
 function rank_bottlenecks(model::Model, set::UncertaintySet = Box(); levels::Int = 5, options...)
     levels >= 1 || refuse("levels is $levels. Give 1 or more.")
     started, run, system = seconds_now(), Run(; options...), uncertain_system(model)
-    shape = shape_of(set, system.nominal)
+    shape = shape_for(set, system)
     findings = find_ranking(system, shape, levels, run)
     return [IndexResult(system, shape, found, seconds_now() - started) for found in findings]
+end
+
+for study in (:flexibility_index, :rank_bottlenecks, :psi, :feasible, :stochastic_index, :centre)
+    @eval function $study(model::AbstractModel, arguments...; options...)
+        kinds = join(typeof.(arguments), ", ")
+        model isa Model &&
+            refuse($study, " does not take ($kinds) after the model. See its docstring.")
+        return refuse("The model is a $(typeof(model)). Build it as a plain JuMP Model.")
+    end
 end

@@ -15,23 +15,25 @@ end
 const Solution = Dict{MOI.VariableIndex, Float64}
 
 """
-Checked bounds on a radius. At `upper` are the `departure` from nominal, the `sides` that bind, and
-a `solution` if one was found. `caveat` says why the bounds are not certified, or why they are apart.
+Checked bounds on a radius. At `upper` are the `departure` from nominal, the `sides` and the
+`equalities` that bind, and a `solution` if one was found. `caveat` says why the bounds are not
+certified, or why they are apart.
 """
 struct Finding
     lower::Float64
     upper::Float64
     departure::Union{Nothing, Vector{Float64}}
     sides::Vector{Pair{Int, Float64}}
+    equalities::Vector{Int}
     solution::Union{Nothing, Solution}
     caveat::Union{Nothing, String}
 end
 
-Finding() = Finding(0.0, Inf, nothing, [], nothing, nothing)
+Finding() = Finding(0.0, Inf, nothing, [], [], nothing, nothing)
 
 function revised(found::Finding; lower = found.lower, caveat = found.caveat)
-    (; upper, departure, sides, solution) = found
-    return Finding(min(lower, upper), upper, departure, sides, solution, caveat)
+    (; upper, departure, sides, equalities, solution) = found
+    return Finding(min(lower, upper), upper, departure, sides, equalities, solution, caveat)
 end
 
 "The better of each bound. A tie goes to `later`, and so does the caveat."
@@ -42,7 +44,7 @@ end
 
 function Finding(search::Search, caveat::Union{Nothing, String})
     reduction, worst, upper = search.reduction, search.worst, upper_radius(search)
-    isinf(upper) && return Finding(search.lower, Inf, nothing, [], nothing, caveat)
+    isinf(upper) && return Finding(search.lower, Inf, nothing, [], [], nothing, caveat)
     multipliers = worst.cut.multipliers
     least = 1.0e-9 * norm(multipliers, Inf)
     sides = filter(priced_sides(multipliers)) do side
@@ -52,9 +54,10 @@ function Finding(search::Search, caveat::Union{Nothing, String})
     end
     rate(k) = abs(multipliers[k]) * reduction.scale[k] / reduction.unit
     rated = sort!([side => rate(abs(side)) for side in sides]; by = last, rev = true)
+    equalities = filter(k -> is_equality(reduction, k), findall(abs.(multipliers) .> least))
     departure = upper * reduction.unit * worst.direction
     solution = isempty(search.missing) ? first(attempted(() -> worst_solution(search))) : nothing
-    return Finding(lower_radius(search), upper, departure, rated, solution, caveat)
+    return Finding(lower_radius(search), upper, departure, rated, equalities, solution, caveat)
 end
 
 "A solution at the worst point, or `nothing` if the boundary comes before it."

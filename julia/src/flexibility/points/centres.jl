@@ -35,7 +35,7 @@ function centre(
             "The analytic centre takes no outages, since it weighs every one of their limits. " *
                 "Ask for the feasible centre, or leave the outages out.",
         )
-    return find_centre(system, kind, moves, nonnegative, Run(; options...))
+    return with_run(run -> find_centre(system, kind, moves, nonnegative, run); options...)
 end
 
 function find_centre(system::System, kind::Symbol, moves::BitVector, nonnegative::Bool, run::Run)

@@ -1,7 +1,7 @@
 # The feasibility function psi.
 
 """
-    psi(model, point = nominal_point(model); solver = HiGHS.Optimizer) -> Float64
+    psi(model, point = nominal_point(model); solver = HiGHS.Optimizer, time_limit = Inf) -> Float64
 
 The feasibility function: the least `t` such that no inequality is passed by more than `t` at
 `point`. It is at most 0 exactly where the model is feasible, and `Inf` if the equalities cannot
@@ -17,8 +17,12 @@ julia> psi(model), psi(model, [13])
 ```
 """
 function psi(model::Model, point = nominal_point(model); options...)
-    system, run = System(model), Run(; options...)
+    system = free_system(model)
     xi = per_parameter(point, "The point", length(system.nominal))
+    return with_run(run -> psi(system, xi, run); options...)
+end
+
+function psi(system::System, xi::Vector{Float64}, run::Run)
     while true
         t, x = psi_of_rows(system, xi, run)
         t < Inf && write!(system, missing_at(system, x, xi; spare = -t)) || return t

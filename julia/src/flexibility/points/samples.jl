@@ -45,14 +45,14 @@ true
 ```
 """
 function feasible(model::Model, points::AbstractMatrix; options...)
-    system, run = uncertain_system(model), Run(; options...)
+    system = uncertain_system(model)
     nominal = system.nominal
     size(points, 1) == length(nominal) && all(isfinite, points) ||
         refuse(
             "The points need finite values, in a row for each of the $(length(nominal)) " *
                 "uncertain variables and a column for each point.",
         )
-    return feasible(system, Matrix{Float64}(points), run)
+    return with_run(run -> feasible(system, Matrix{Float64}(points), run); options...)
 end
 
 function feasible(system::System, points::Matrix{Float64}, run::Run)
@@ -99,7 +99,7 @@ function stochastic_index(
 )
     samples >= 1 || refuse("samples is $samples. Give 1 or more.")
     0 < level < 1 || refuse("The level is $level. Give a probability such as 0.95.")
-    nominal = nominal_point(model)
+    nominal = uncertain_system(model).nominal
     factor = covariance_factor(Matrix{Float64}(covariance), length(nominal))
     points = nominal .+ factor * randn(Random.Xoshiro(seed), size(factor, 2), samples)
     nonnegative && (points .= max.(points, min.(nominal, 0.0)))

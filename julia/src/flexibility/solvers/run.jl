@@ -26,10 +26,33 @@ function Run(;
     conic_solver = Clarabel.Optimizer,
     time_limit = Inf,
     poll = Returns(nothing),
+    unknown...,
 )
-    time_limit > 0 || refuse("The time limit is $time_limit. Give seconds above 0.")
+    isempty(unknown) ||
+        refuse(
+            "Unknown keyword $(listing(keys(unknown))). Every study takes solver, conic_solver " *
+                "and time_limit, and its docstring lists the rest. Deviations belong to the set, " *
+                "and links or a budget to a Scenario.",
+        )
+    time_limit isa Real && time_limit > 0 ||
+        refuse("The time limit is $(repr(time_limit)). Give seconds above 0.")
+    for given in (solver, conic_solver)
+        given isa MOI.OptimizerWithAttributes ||
+            applicable(given) ||
+            refuse("The solver is $(repr(given)). Give a JuMP optimizer, such as HiGHS.Optimizer.")
+    end
     now = seconds_now()
     return Run(solver, conic_solver, time_limit, now + time_limit, poll, now)
+end
+
+"`work(run)`, for a study that has no answer unless it finishes."
+function with_run(work; options...)
+    run = Run(; options...)
+    answer = until_deadline(() -> Some(work(run)))
+    answer === nothing || return something(answer)
+    return throw(SolverError(
+        "The time limit of $(run.time_limit) s ran out before there was an answer. Allow more time.",
+    ))
 end
 
 "Allow the whole time limit again."

@@ -44,23 +44,65 @@ marks(model::Model) = get!(
     :FlexVL,
 )::Marks
 
-# A copy may number its variables anew, and JuMP does not pass the map to extensions.
-function JuMP.copy_extension_data(::Marks, ::AbstractModel, ::AbstractModel)
-    return refuse("A model with uncertain variables cannot be copied. Copy first, then mark them.")
+function JuMP.copy_extension_data(known::Marks, new::Model, model::Model)
+    # JuMP does not pass its map to extensions, but copying again gives the same one.
+    moved = MOI.copy_to(backend(Model()), backend(model))
+    total(each) = num_constraints(each; count_variable_in_set_constraints = true)
+    total(new) == total(model) ||
+        isempty(known.equations) && isempty(known.labels) ||
+        refuse(
+            "A market, or a model with states, cannot be copied with a filter. Copy it whole, " *
+                "then delete constraints.",
+        )
+    deferral = known.deferred[]
+    if deferral !== nothing
+        signals = Affine[MOI.Utilities.map_indices(moved, signal) for signal in deferral.signals]
+        deferral = Deferral(deferral.limits, signals, copy(deferral.written))
+    end
+    kept(items) = [moved[item] for item in items if haskey(moved, item)]
+    rekeyed(entries) = Dict(moved[key] => entry for (key, entry) in entries if haskey(moved, key))
+    return Marks(
+        kept(known.uncertain),
+        rekeyed(known.nominal),
+        kept(known.states),
+        kept(known.equations),
+        rekeyed(known.labels),
+        Ref(known.unit[]),
+        Ref{Union{Nothing, Deferral}}(deferral),
+    )
+end
+
+"The value of each `Parameter` of `model`."
+function parameters_of(model::Model)
+    source, kind = backend(model), (MOI.VariableIndex, MOI.Parameter{Float64})
+    found = Dict{MOI.VariableIndex, Float64}()
+    kind in MOI.get(source, MOI.ListOfConstraintTypesPresent()) || return found
+    for row in MOI.get(source, MOI.ListOfConstraintIndices{kind...}())
+        found[MOI.get(source, MOI.ConstraintFunction(), row)] = MOI.get(
+            source,
+            MOI.ConstraintSet(),
+            row,
+        ).value
+    end
+    return found
 end
 
 """
     set_uncertain(x::VariableRef, nominal::Real)
+    set_uncertain(x::VariableRef)
 
 Mark `x` as an uncertain parameter with the forecast `nominal`, or move its forecast. Every other
 variable of the model adapts to the parameters. Bounds on `x` count as constraints.
 
+A JuMP `Parameter` needs no `nominal`, since its value is its forecast. In a model with no marks,
+every `Parameter` is uncertain. Once anything is marked, the others are constants.
+
 ```jldoctest
-julia> model = Model(); @variable(model, demand[1:2]);
+julia> model = Model(); @variable(model, demand[1:2]); @variable(model, wind in Parameter(3));
 
-julia> set_uncertain.(demand, [4, 5]);
+julia> set_uncertain.(demand, [4, 5]); set_uncertain(wind);
 
-julia> nominal_point(model) == [4, 5]
+julia> nominal_point(model) == [4, 5, 3]
 true
 ```
 """
@@ -69,7 +111,26 @@ function set_uncertain(x::VariableRef, nominal::Real)
     known = marks(owner_model(x))
     haskey(known.nominal, index(x)) || push!(known.uncertain, index(x))
     known.nominal[index(x)] = nominal
+    is_parameter(x) && set_parameter_value(x, nominal)
     return
+end
+
+function set_uncertain(x::VariableRef)
+    is_parameter(x) || refuse("$x is not a Parameter, so it has no value. Give its nominal value.")
+    return set_uncertain(x, parameter_value(x))
+end
+
+function set_uncertain(x::AbstractJuMPScalar, _...)
+    return refuse(
+        "$x cannot be marked, since it is a $(typeof(x)). Mark one variable of a plain JuMP " *
+            "Model, with one number as its nominal value.",
+    )
+end
+
+"The marked variables, or else every `Parameter`."
+function uncertain_indices(model::Model)
+    marked = marks(model).uncertain
+    return isempty(marked) ? sort!(collect(keys(parameters_of(model))); by = x -> x.value) : marked
 end
 
 """
@@ -85,7 +146,7 @@ julia> name.(uncertain_variables(model)) == ["demand"]
 true
 ```
 """
-uncertain_variables(model::Model) = [VariableRef(model, x) for x in marks(model).uncertain]
+uncertain_variables(model::Model) = [VariableRef(model, x) for x in uncertain_indices(model)]
 
 """
     nominal_point(model) -> Vector{Float64}
@@ -99,7 +160,10 @@ julia> only(nominal_point(model))
 4.0
 ```
 """
-nominal_point(model::Model) = Float64[marks(model).nominal[x] for x in marks(model).uncertain]
+function nominal_point(model::Model)
+    nominal = merge(marks(model).nominal, parameters_of(model))
+    return Float64[nominal[x] for x in uncertain_indices(model)]
+end
 
 """
     set_states(variables, equations)
