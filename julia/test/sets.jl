@@ -1,4 +1,4 @@
-# Sets, ranking, probability and centres. The heat exchanger network and the three nodes are
+# Sets, ranking, probability and centres. The heat exchanger, the three nodes and the 14 buses are
 # examples of FlexibilityAnalysis.jl (Pulsipher, MIT licence), with the figures that it prints.
 
 function heat_exchanger()
@@ -87,4 +87,31 @@ end
     @test is_proved(flat, 4) && near(flat.confidence, 0.954499736)
     @test_throws "not positive semidefinite" flexibility_index(model, Ellipsoid([1 2; 2 1]))
     @test_throws "symmetric" flexibility_index(model, Ellipsoid([1 1; 0 1]))
+end
+
+@testset "IEEE 14 buses as a transport network" begin
+    arcs = [
+        (1, 2), (2, 3), (3, 4), (2, 4), (2, 5), (1, 5), (4, 5), (7, 4), (8, 7), (7, 9),
+        (4, 9), (6, 5), (9, 10), (9, 14), (14, 13), (13, 6), (13, 12), (12, 6), (6, 11), (11, 10),
+    ]
+    model, surplus = Model(), [zero(AffExpr) for _ in 1:14]
+    for (from, to) in arcs
+        flow = @variable(model, lower_bound = -100, upper_bound = 100)
+        surplus[from] -= flow
+        surplus[to] += flow
+    end
+    for (bus, most) in (1 => 332, 2 => 140, 3 => 100, 6 => 100, 8 => 100)
+        surplus[bus] += @variable(model, lower_bound = 0, upper_bound = most)
+    end
+    @variable(model, d[1:11])
+    surplus[[2:6; 9:14]] -= d
+    @constraint(model, surplus .== 0)
+    set_uncertain.(d, 0)
+    # Each of the five units is 50 above 0 at a deepest point, so the demands total 250 or more.
+    # They can all fall until that total is 0. The published 26.3636 is that of a total of 290.
+    nearest, other = centre(model, :feasible), [140; 50; 50; 0; 50; zeros(6)]
+    for (point, total) in ((nearest, 250), (other, 290))
+        set_uncertain.(d, point)
+        @test near(psi(model), -50) && is_proved(flexibility_index(model, Ball(Inf)), total / 11)
+    end
 end
