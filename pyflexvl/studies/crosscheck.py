@@ -6,7 +6,7 @@ import math
 import time
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,9 @@ _FAULTS = {InputError: "refused", InfeasibleError: "infeasible", SolverError: "f
 _ABSOLUTE = {"index": 1e-9, "psi": 1e-6, "cost": 1e-6}
 """How far apart two answers near zero may be."""
 
+_SHORT = {"auto": 60.0, "kkt": 5.0}
+"""Seconds by default. The MILP closes small cases in a second or two, and seldom any other."""
+
 Answer = tuple[float, float, str]
 
 
@@ -36,43 +39,47 @@ def crosscheck(
     uncertainty: UncertaintySet | None = None,
     deviation: float | None = None,
     engine: str | Engine = "julia",
-    time_limit: float | None = 60.0,
+    time_limit: float | Literal["short"] | None = "short",
+    progress: Callable[[str], None] | None = None,
     **model: Unpack[ModelOptions],
 ) -> pd.DataFrame:
     """The index by both methods, psi at nominal and the cost, from ``engine`` and from ``highs``.
 
-    Each row has bounds, a ``status`` and ``agrees``. Rows of one quantity agree if their bounds
-    overlap to within 1e-6, so an index that stops at ``time_limit`` is checked by its bounds
-    alone. A row with no answer gives the reason in ``note``, and agrees only if the other engine
-    declined in the same way.
-
     Parameters
     ----------
-    case : Case or LinearSystem
-        What both engines solve.
-    uncertainty : Box, Ellipsoid or Ball, optional
-        The set, as for ``flexibility_index``.
-    deviation : float, optional
-        Short for ``Box(deviation)``.
-    engine : {"julia", "highs"} or Engine
-        What is held against the built-in engine.
-    time_limit : float or None, default 60
-        Seconds for each index.
+    case
+        A grid, or any linear system.
+    uncertainty, deviation
+        The set, as for `flexibility_index`: by default a box of half of each load.
+    engine
+        The engine to hold against ``highs``: a name, or a `JuliaEngine`.
+    time_limit
+        Seconds for each of the four indexes, or None for no limit. ``"short"`` gives the method
+        ``auto`` 60 and the method ``kkt`` 5.
+    progress
+        Called with a line of text as each solve starts.
     **model
-        The keywords of ``ModelOptions``.
+        Links, a budget, outages and the other `ModelOptions`.
 
     Returns
     -------
-    DataFrame
+    pandas.DataFrame
         A row for each ``quantity``, ``method`` and ``engine``, with ``lower``, ``upper``,
-        ``status``, ``agrees``, ``seconds`` and ``note``. psi is in MW.
+        ``status``, ``agrees``, ``seconds`` and ``note``. Psi is in MW, and the cost in the case's
+        currency. Rows of one quantity agree if their bounds overlap to within 1e-6, so an index
+        that runs out of time is checked by its bounds alone. A row with no answer gives the reason
+        in ``note``, and agrees only if the other engine declined in the same way.
 
     Raises
     ------
+    InputError
+        If an argument is wrong, or both engines refuse the index.
+    InfeasibleError
+        If both engines find no dispatch at nominal load.
+    SolverError
+        If both engines fail on the index.
     EngineUnavailableError
-        If ``engine`` cannot start.
-    InputError, InfeasibleError, SolverError
-        If both engines decline the index in that way.
+        If Julia cannot be started.
 
     Examples
     --------
@@ -81,14 +88,17 @@ def crosscheck(
     >>> bool(fx.crosscheck(system, engine="highs")["agrees"].all())
     True
     """
-    check_solving("auto", time_limit)
+    limits = {name: _SHORT[name] if time_limit == "short" else time_limit for name in METHODS}
+    check_solving("auto", limits["auto"])
+    tell = progress or (lambda step: None)
     problem = Problem.of(case, uncertainty, deviation, model)
     subject, shape = problem.subject, problem.shape
     engines = [get_engine("highs"), get_engine(engine)]
+    tell(f"Starting the engine {engines[1].name}")
     engines[1].psi(LinearSystem(None, [[1]], [1], [0]), np.zeros(1))  # Starts it, off the clock.
 
     def index(method: str, solver: Engine) -> Answer:
-        found = solver.index(subject, shape, method, time_limit)
+        found = solver.index(subject, shape, method, limits[method])
         lower, upper = shape.index_at(found.lower), shape.index_at(found.upper)
         return lower, upper, status_of(lower, upper)
 
@@ -101,7 +111,13 @@ def crosscheck(
 
     rows: list[tuple[Any, ...]] = []
     for quantity, method, solve in checks:
-        results = [_attempt(solve, solver) for solver in engines]
+        what = f"{quantity} by {method}" if method else quantity
+        most = f", for up to {limits[method]:g} s" if limits.get(method) else ""
+        results = []
+        for solver in engines:
+            step = f"{len(rows) + len(results) + 1}/{len(checks) * len(engines)}"
+            tell(f"{step} {what}, engine {solver.name}{most}")
+            results.append(_attempt(solve, solver))
         first, second = (error for _, _, error in results)
         if not rows and first is not None and type(first) is type(second):
             raise first

@@ -52,6 +52,23 @@ def test_one_engine_alone_declining_is_a_disagreement():
     assert (row["status"], row["note"], row["agrees"]) == ("infeasible", "No dispatch.", False)
 
 
+@pytest.mark.parametrize(("given", "limits"), [({}, [60, 5]), ({"time_limit": 9}, [9, 9])])
+def test_each_step_is_told_with_its_time_limit(given, limits):
+    steps, seen = [], []
+
+    class Timed(HighsEngine):
+        name = "timed"
+
+        def index(self, subject, shape, method, time_limit):
+            seen.append(time_limit)
+            return super().index(subject, shape, method, time_limit)
+
+    fx.crosscheck(two_buses(), engine=Timed(), progress=steps.append, **given)
+    assert seen == limits
+    assert steps[4] == f"4/8 index by kkt, engine timed, for up to {limits[1]} s"
+    assert steps[-1] == "8/8 cost, engine timed"
+
+
 def test_a_disagreement_exits_1(monkeypatch, capsys):
     table = fx.crosscheck(two_buses(), engine=Skewed(2, 2))
     monkeypatch.setattr(fx, "crosscheck", lambda *_, **__: table)

@@ -19,7 +19,9 @@ def crosscheck(
     *,
     model: ModelFlags = MODEL_DEFAULTS,
     uncertainty: SetFlags = SET_DEFAULTS,
-    time_limit: Annotated[float, Parameter(help="Seconds for each of the four indexes.")] = 60.0,
+    time_limit: Annotated[
+        float | None, Parameter(help="Seconds for each index. By default 60 by auto, and 5 by kkt.")
+    ] = None,
     json: Json = False,
 ) -> int:
     """Run both engines and both methods. The exit code is 1 if they disagree."""
@@ -27,7 +29,11 @@ def crosscheck(
 
     grid, options = model.load(case, costs=True)
     table = fx.crosscheck(
-        grid, uncertainty=uncertainty.load(grid, model), time_limit=time_limit, **options
+        grid,
+        uncertainty=uncertainty.load(grid, model),
+        time_limit="short" if time_limit is None else time_limit,
+        progress=note,
+        **options,
     )
     agree, convention = bool(table["agrees"].all()), options["convention"] or grid.convention
     for reason in table["note"][table["note"] != ""].unique():
@@ -49,6 +55,7 @@ def crosscheck(
     say("The engines agree." if agree else "The engines DISAGREE.")
     if agree and (table["status"] == "bounded").any():
         say("Where an index is only bounded, no more is checked than that the bounds overlap.")
+        say("A longer --time-limit may close them.")
     return 0 if agree else 1
 
 
