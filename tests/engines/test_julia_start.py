@@ -13,7 +13,7 @@ import pytest
 from support import close, two_buses
 
 import pyflexvl as fx
-from pyflexvl.engines.julia import environment
+from pyflexvl.engines.julia import environment, libstdcxx
 
 INDEX = ["-m", "pyflexvl", "index", "paper14", "--engine", "julia", "--json"]
 
@@ -58,7 +58,7 @@ def test_no_julia_and_no_network(bare, server, network, reason):
     done = python(
         INDEX, bare | {"PYTHON_JULIAPKG_OFFLINE": "yes" if network == "offline" else "no"}
     )
-    notice, error = done.stderr.splitlines()
+    _, notice, error = done.stderr.splitlines()  # The first line says what was read.
     assert (done.returncode, done.stdout) == (4, "")
     assert notice.startswith("Setting up Julia")
     assert reason in error
@@ -79,6 +79,46 @@ def test_a_wrong_executable(bare, tmp_path):
     assert done.returncode == 4
     assert "executable not found" in done.stderr
     assert "Traceback" not in done.stderr
+
+
+def stand_in(folder, version):
+    """A script that answers ``--version`` as Julia does, and fails at all else."""
+    script = folder / "julia"
+    script.write_text(f'#!/bin/sh\n[ "$1" = --version ] && echo julia version {version}\n')
+    script.chmod(0o755)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="The stand-in is a shell script.")
+@pytest.mark.parametrize(
+    ("present", "asked"), [(None, "~1.10"), ("1.9.4", "~1.10"), ("1.11.5", "=1.11.5")]
+)
+def test_a_download_is_of_the_tested_series_unless_a_julia_is_there(bare, tmp_path, present, asked):
+    if present:
+        stand_in(tmp_path, present)
+    project = tmp_path / "project"
+    python(
+        INDEX, bare | {"PYTHON_JULIAPKG_OFFLINE": "yes", "PYTHON_JULIAPKG_PROJECT": str(project)}
+    )
+    assert json.loads((project / "pyjuliapkg" / "juliapkg.json").read_text())["julia"] == asked
+
+
+def julia_with_runtime(folder, version):
+    """The layout of an official Julia, whose libstdc++ has symbols up to this version."""
+    (folder / "lib" / "julia").mkdir(parents=True)
+    (folder / "lib" / "julia" / "libstdc++.so.6").write_bytes(b"\0GLIBCXX_3.4.%d\0" % version)
+    return str(folder / "bin" / "julia")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux shares libstdc++.")
+@pytest.mark.parametrize(("shipped", "too_old"), [(9, False), (999, True)])
+def test_an_old_cxx_runtime_is_noticed(tmp_path, shipped, too_old):
+    fx.psi(two_buses())  # HiGHS loads the system's.
+    assert libstdcxx.is_too_old_for(julia_with_runtime(tmp_path, shipped)) is too_old
+
+
+def test_a_process_for_julia_loads_no_compiled_library_first():
+    script = "import sys, pyflexvl.engines.julia.relay; sys.exit('numpy' in sys.modules)"
+    assert python(["-c", script], os.environ).returncode == 0
 
 
 def test_other_users_of_juliacall_are_not_given_jump():
@@ -134,8 +174,25 @@ sys.modules["juliacall"].Main.seval("Threads.@threads for _ in 1:4; GC.gc(); end
     wanted = json.loads((tmp_path / "pyjuliapkg" / "juliapkg.json").read_text())["packages"]
     assert {"JuMP", "HiGHS", "HiGHS_jll"} <= wanted.keys()
     ready = "from pyflexvl.engines.julia import environment; environment.settings(install=False)"
+    # No lock can be taken now, as in a read-only project, and that holds even for root.
+    for name in ("lock.pid", "pyflexvl.lock"):
+        (tmp_path / name).unlink(missing_ok=True)
+        (tmp_path / name).mkdir()
     again = python(["-c", ready], variables)
     assert (again.returncode, again.stderr) == (0, "")
+
+
+def test_julia_starts_apart_from_a_cxx_runtime_that_is_too_old(julia):
+    script = """
+import sys, pyflexvl as fx
+from pyflexvl.engines.julia import libstdcxx
+libstdcxx.is_too_old_for = lambda executable: True
+print(fx.flexibility_index(fx.load_case("paper14"), engine="julia").index)
+assert "juliacall" not in sys.modules
+"""
+    done = python(["-c", script], os.environ)
+    assert done.returncode == 0, done.stderr
+    assert float(done.stdout) == close(0.058466316)
 
 
 def test_worker_threads_are_served_by_another_process(julia):

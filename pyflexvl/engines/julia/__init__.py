@@ -1,5 +1,6 @@
 """The Julia engine: the package FlexVL, which builds and solves each model in JuMP."""
 
-from pyflexvl.engines.julia.engine import JuliaEngine
+import lazy_loader
 
-__all__ = ["JuliaEngine"]
+# The engine imports NumPy, and the process that ``relay`` starts must load Julia before that.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -30,9 +30,26 @@ Options = Mapping[str, str | int | float | bool]
 class JuliaEngine(Engine):
     """The engine ``julia``, with a choice of JuMP solvers. Julia starts at the first solve.
 
-    ``solver`` names the Julia package that takes LPs and MILPs, and ``options`` are its raw
-    attributes. ``conic_solver`` and ``conic_options`` do the same for round sets and curved costs.
+    Pass it as ``engine=`` to any study that takes one.
 
+    Parameters
+    ----------
+    solver
+        The name of the Julia package that takes LPs and MILPs. It must be in the Julia project
+        that ``pyflexvl doctor`` prints.
+    options
+        That solver's raw attributes, by name: text, booleans or finite numbers.
+    conic_solver, conic_options
+        The same for round sets and curved costs.
+
+    Raises
+    ------
+    InputError
+        If a name is not that of a package, or an option is not a plain value. A package that
+        Julia lacks, or an option that it rejects, is found at the first solve.
+
+    Examples
+    --------
     >>> JuliaEngine("Gurobi", options={"Threads": 4})
     <JuliaEngine: Gurobi, with Clarabel for cones>
     """
@@ -67,7 +84,18 @@ class JuliaEngine(Engine):
         return messages.value_of(runtime.ask(json.dumps(head | self._solvers | request), listen))
 
     def versions(self) -> Record:
-        """The ``versions`` of Julia and its packages, and the ``project`` that holds them."""
+        """Start Julia, and say what runs.
+
+        Returns
+        -------
+        dict
+            The ``versions`` of Julia and its packages, and the ``project`` that holds them.
+
+        Raises
+        ------
+        EngineUnavailableError
+            If Julia cannot be started.
+        """
         return self._ask("versions", {})
 
     def clear(self, scenario: Scenario) -> Clearing:

@@ -7,6 +7,7 @@ import json
 import os
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -50,6 +51,14 @@ def unavailable(problem: str) -> EngineUnavailableError:
     )
 
 
+def executable(install: bool) -> str | None:
+    """The Julia that juliacall will start, unless the user's settings name none."""
+    if folder := option("bindir") or sys._xoptions.get("juliacall-home"):
+        return str(Path(folder, "julia"))
+    return option("exe") or settings(install).get("PYTHON_JULIACALL_EXE")
+
+
+@cache
 def settings(install: bool) -> dict[str, str]:
     """The environment variables that lead juliacall to a Julia; none if the user has set them."""
     if option("exe") or option("bindir") or option("project"):

@@ -16,6 +16,9 @@ import urllib.request
 from pathlib import Path
 from typing import Any
 
+TESTED = "~1.10"
+"""The series of Julia on which the tests have run."""
+
 PATIENCE = 15.0
 """Seconds to wait for a server's first answer. juliapkg itself would wait for ever."""
 
@@ -42,28 +45,63 @@ class _Impatient(urllib.request.BaseHandler):
 def locate(bundle: Path, install: bool) -> dict[str, str] | None:
     """juliacall's options for the resolved project."""
     import juliapkg
+    from filelock import FileLock
 
     environment = tomllib.loads((bundle / "Project.toml").read_text(encoding="utf-8"))
     wanted = {
         name: {"uuid": uuid, "version": environment["compat"][name]}
         for name, uuid in environment["deps"].items()
     }
-    # juliapkg rewrites its list outside its lock, so processes that start together leave it be.
-    listed = Path(os.environ["PYTHON_JULIAPKG_PROJECT"], "pyjuliapkg", "juliapkg.json")
-    known = json.loads(listed.read_bytes()).get("packages", {}) if listed.is_file() else {}
-    if any(known.get(name) != entry for name, entry in wanted.items()):
-        if not install:
-            return None
-        juliapkg.require_julia(environment["compat"]["julia"])
+    project = Path(os.environ["PYTHON_JULIAPKG_PROJECT"])
+    if (found := _resolved(project, wanted)) or not install:
+        return found
+    # juliapkg rewrites its list outside its own lock, and several processes may start together.
+    project.mkdir(parents=True, exist_ok=True)
+    with FileLock(project / "pyflexvl.lock"):
+        if found := _resolved(project, wanted):
+            return found
         juliapkg.add([juliapkg.PkgSpec(name, **entry) for name, entry in wanted.items()])
-    if not juliapkg.resolve(dry_run=not install):
+        juliapkg.require_julia(environment["compat"]["julia"])
+        juliapkg.require_julia(_julia_to_use())
+        juliapkg.resolve()
+        return _resolved(project, wanted)
+
+
+def _resolved(project: Path, wanted: dict[str, Any]) -> dict[str, str] | None:
+    """What an earlier set-up left, if it still holds. This only reads, unlike ``resolve``."""
+    from juliapkg.deps import can_skip_resolve
+
+    try:
+        known = json.loads((project / "pyjuliapkg" / "juliapkg.json").read_bytes())
+        listed = all(known.get("packages", {}).get(name) == wanted[name] for name in wanted)
+        found = listed and can_skip_resolve()
+    except (FileNotFoundError, json.JSONDecodeError):  # Or another process is writing it now.
+        return None
+    if not found:
         return None
     return {
-        "exe": juliapkg.executable(),
-        "project": juliapkg.project(),
-        "lib": juliapkg.libjulia(),
-        "bindir": juliapkg.bindir(),
+        "exe": found["executable"],
+        "project": str(project),
+        "lib": found["libjulia"],
+        "bindir": found["bindir"],
     }
+
+
+def _julia_to_use() -> str:
+    """The version of a suitable Julia that is already there, or else the tested series.
+
+    Given a range, juliapkg would download its newest release.
+    """
+    from juliapkg.deps import find_requirements
+    from juliapkg.find_julia import find_julia
+    from juliapkg.state import STATE
+
+    allowed, _ = find_requirements()
+    try:
+        _, version = find_julia(allowed, prefix=STATE["install"])
+    except Exception:  # juliapkg raises no narrower kind.
+        return TESTED
+    return f"={version.finalize_version()}" if version in allowed else TESTED
 
 
 if __name__ == "__main__":

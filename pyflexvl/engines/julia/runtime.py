@@ -5,8 +5,9 @@ from __future__ import annotations
 import os
 import sys
 import threading
+from functools import cache
 
-from pyflexvl.engines.julia import embedded
+from pyflexvl.engines.julia import embedded, environment, libstdcxx
 from pyflexvl.engines.julia.embedded import Ask, Listener
 from pyflexvl.engines.julia.relay import Relay
 
@@ -28,10 +29,17 @@ def _connection(install: bool) -> Ask:
     """Julia in this process where that is safe, and else in one of its own.
 
     Julia deadlocks when it is called from a second thread, and does not survive a fork. A Julia
-    that other code has started may not have our packages.
+    that other code has started may not have our packages. In a process of its own, Julia also
+    loads before anything can bring in a C++ runtime that is too old for it.
     """
     safe = threading.current_thread() is threading.main_thread() and os.getpid() == _process
-    if safe and (embedded.was_started() or "juliacall" not in sys.modules):
+    if safe and (embedded.was_started() or ("juliacall" not in sys.modules and _fits(install))):
         return embedded.connect(install)
     _relay.start(install)
     return _relay.ask
+
+
+@cache
+def _fits(install: bool) -> bool:
+    executable = environment.executable(install)
+    return executable is None or not libstdcxx.is_too_old_for(executable)

@@ -1,0 +1,1 @@
+from .engine import JuliaEngine as JuliaEngine
