@@ -30,7 +30,7 @@ function limited_model(seed, deferred::Bool)
     set_uncertain.(d, [4, 5])
     @constraint(model, sum(supply) == sum(d))
     signals, weights = [supply; d[1] - 4], randn(rng, 40, 4)
-    caps = abs.(weights * [3, 3, 3, 0]) + 1 .+ rand(rng, 40)
+    caps = abs.(weights * [3, 3, 3, 0]) .+ 1 .+ rand(rng, 40)
     if deferred
         FlexVL.set_deferred(model, signals, Listed(weights, caps))
     else

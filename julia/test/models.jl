@@ -132,6 +132,7 @@ end
     @constraint(model, balance, flow == demand)
     delete(model, dropped)
     delete(model, spare)
+    unregister.(model, [:dropped, :spare])
     @test psi(model) == -Inf && num_variables(copy(model)) == 2
     set_uncertain(demand, 4)
     set_states([flow], [balance])
