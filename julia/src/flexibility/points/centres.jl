@@ -48,8 +48,9 @@ function find_centre(system::System, kind::Symbol, moves::BitVector, nonnegative
         region = Region(system, form, parameters, system.nominal[moves] / unit, nonnegative, run)
         v, depth = kind == :feasible ? feasible_centre(region) : (analytic_centre(region), 0.0)
         point[moves] = max.(v[parameters] * unit, nonnegative ? 0.0 : -Inf)
-        write!(system, missing_at(system, v[1:count] * unit, point; spare = depth * unit)) ||
-            return point
+        write!(system, missing_at(system, v[1:count] * unit, point; spare = depth * unit)) &&
+            continue
+        return isinf(depth) ? unbounded_region("feasible") : point
     end
 end
 
@@ -86,7 +87,7 @@ function deepest_point(region::Region, most::Float64)
     rows = add_form!(model, region.form, v, depth)
     @objective(model, Max, depth)
     outcome = solve!(model, region.run)
-    outcome == :unbounded && unbounded_region("feasible")
+    outcome == :unbounded && return zeros(length(v)), Inf, String[]
     priced = outcome == :optimal ?
         region.form.limits[Bool[dual(row) < -1.0e-9 for row in rows]] :
         Int[]
@@ -115,6 +116,7 @@ end
 
 function feasible_centre(region::Region)
     (; G, g, H, h, limits), (v, depth, _) = region.form, deepest_point(region, Inf)
+    isinf(depth) && return v, depth
     return nearest_point(region, Form(G, g .- depth, H, h, limits), v), depth
 end
 
