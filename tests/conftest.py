@@ -35,3 +35,13 @@ def julia():
 def engine(request):
     """The name of each engine in turn."""
     return request.getfixturevalue("julia") if request.param == "julia" else request.param
+
+
+@pytest.fixture(scope="session")
+def installed(julia):
+    """The executable and the project of the Julia that the other tests use."""
+    from pyflexvl.engines.julia import environment
+
+    found = environment.settings(install=False)
+    executable = found.get("PYTHON_JULIACALL_EXE") or environment.option("exe")
+    return executable, fx.JuliaEngine().versions()["project"]

@@ -22,25 +22,38 @@ import SpecialFunctions
 export set_uncertain, uncertain_variables, nominal_point, set_states
 export Box, Ellipsoid, Ball
 export flexibility_index, rank_bottlenecks, psi, feasible, stochastic_index, centre
-export Case, Generator, Line, DCLine, read_case
+export Case, Generator, Line, DCLine, StorageUnit, read_case
 export Link, link_pair, Budget, Fleet, Storage, LinkRule, Scenario
-export market_model, clear, sweep
+export Outage, left_out, waive_overloads
+export market_model, clear, sweep, worst_dispatch, worst_flows
 
 include("errors.jl")
 
 include("flexibility/flexibility.jl")
 
+include("grid/elements.jl")
 include("grid/case.jl")
+include("grid/outages.jl")
 include("grid/scenario.jl")
 include("grid/read.jl")
+include("grid/powermodels.jl")
 
+include("market/forest.jl")
+include("market/circuit.jl")
 include("market/network.jl")
 include("market/offers.jl")
 include("market/model.jl")
 include("market/variables.jl")
+include("market/lines.jl")
 include("market/constraints.jl")
 include("market/providers.jl")
+include("market/storage.jl")
+include("market/factors.jl")
+include("market/outages.jl")
+include("market/dispatch.jl")
+include("market/overloads.jl")
 include("market/clearing.jl")
+include("market/studies.jl")
 include("market/sweep.jl")
 
 include("bridge/requests.jl")

@@ -15,12 +15,20 @@ end
 
 """
 The nominal point is infeasible. `violations` pairs each limit that has to give way with the
-amount, and `conflict` names all the limits that cannot hold together.
+amount, and `sides` says whether its `:upper` or `:lower` side is passed. `conflict` names all the
+limits that cannot hold together. If outages alone are at fault, `least_emergency` is the least
+factor on the normal limits at which the load is secure.
 """
 struct InfeasibleError <: FlexVLError
     message::String
     violations::Vector{Pair{String, Float64}}
     conflict::Vector{String}
+    sides::Dict{String, Symbol}
+    least_emergency::Union{Nothing, Float64}
+end
+
+function InfeasibleError(message, violations, conflict, sides = Dict())
+    return InfeasibleError(message, violations, conflict, sides, nothing)
 end
 
 Base.showerror(io::IO, e::FlexVLError) = print(io, nameof(typeof(e)), ": ", e.message)

@@ -19,5 +19,7 @@ is_proved(result, expected) = result.status == :proved && near(result.index, exp
     include("deferred.jl")
     include("sets.jl")
     include("market.jl")
+    include("outages.jl")
+    include("cases.jl")
     include("docstrings.jl")
 end

@@ -142,14 +142,6 @@ def test_the_environment_holds_what_the_package_needs():
     assert [Version(1, minor, 1) in allowed for minor in (14, 15, 16)] == [True, False, True]
 
 
-@pytest.fixture(scope="module")
-def installed(julia):
-    """The executable and the project of the Julia that the other tests use."""
-    found = environment.settings(install=False)
-    executable = found.get("PYTHON_JULIACALL_EXE") or environment.option("exe")
-    return executable, fx.JuliaEngine().versions()["project"]
-
-
 def test_first_use_goes_through_juliapkg(installed, tmp_path):
     """Offline, juliapkg takes a project as it stands. Several threads run, and collect garbage."""
     executable, project = installed

@@ -8,7 +8,7 @@ import oracle
 import pytest
 from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
-from support import case_of, close
+from support import case_of, close, two_buses
 
 import pyflexvl as fx
 
@@ -64,39 +64,39 @@ def assert_holds(lower, upper, true):
 
 @seeded
 @given(badly_scaled())
-def test_the_true_index_lies_within_the_bounds(grids):
-    result = fx.flexibility_index(case_of(grids[0]))
+def test_the_true_index_lies_within_the_bounds(engine, grids):
+    result = fx.flexibility_index(case_of(grids[0]), engine=engine)
     assert_holds(result.lower, result.upper, oracle.index(grids[1]))
     assert result.status == "proved" or result.caveat
     if result.certified:
         assert result.verify()
     else:
-        assert "groups" in result.caveat
+        assert engine == "julia" or "groups" in result.caveat
 
 
 @settings(seeded, max_examples=EXAMPLES // 3)
 @given(badly_scaled())
-def test_the_true_radius_of_a_ball_lies_within_the_bounds(grids):
-    result = fx.flexibility_index(case_of(grids[0]), uncertainty=fx.Ball(2))
+def test_the_true_radius_of_a_ball_lies_within_the_bounds(engine, grids):
+    result = fx.flexibility_index(case_of(grids[0]), uncertainty=fx.Ball(2), engine=engine)
     assert_holds(result.lower, result.upper, oracle.index(grids[1], p=2))
 
 
 @settings(seeded, max_examples=EXAMPLES // 2)
 @given(badly_scaled(most_units=2), st.sampled_from([1.5, 10.0, 1e4]))
 @pytest.mark.filterwarnings("ignore::pyflexvl.DataWarning")
-def test_the_true_secure_index_lies_within_the_bounds(grids, emergency):
+def test_the_true_secure_index_lies_within_the_bounds(engine, grids, emergency):
     true = oracle.index(grids[1], [(k,) for k in range(len(grids[1].lines))], emergency)
     assume(true is not None)
-    result = fx.flexibility_index(case_of(grids[0]), n_1=True, emergency=emergency)
+    result = fx.flexibility_index(case_of(grids[0]), n_1=True, emergency=emergency, engine=engine)
     assert_holds(result.lower, result.upper, true)
 
 
 @settings(seeded, max_examples=EXAMPLES // 3)
 @given(badly_scaled(most_units=2))
-def test_a_sweep_agrees_with_single_solves(grids):
+def test_a_sweep_agrees_with_single_solves(engine, grids):
     case = case_of(grids[0])
     assume((case.loads.iloc[0] > 0).sum() > 1)
-    for row in fx.sweep(case, fx.spatial_pairs(case), jobs=1).head(3).itertuples():
+    for row in fx.sweep(case, fx.spatial_pairs(case), jobs=1, engine=engine).head(3).itertuples():
         alone = fx.flexibility_index(case, links=fx.link_pair(case, row.from_bus, row.to_bus))
         assert max(row.lower, alone.lower) <= min(row.upper, alone.upper) * (1 + 1e-6) + 1e-9
 
@@ -127,3 +127,10 @@ def test_a_reactance_that_is_nearly_zero(engine, x):
     result = fx.flexibility_index(case, engine=engine)
     assert (result.status, result.index) == ("proved", close(0.5))
     assert engine == "julia" or result.verify()
+
+
+@pytest.mark.parametrize("none", [1e8, 1e9, 1e15])
+@pytest.mark.parametrize("load", [0.0, 80.0])
+def test_limits_that_stand_for_none_clear(engine, load, none):
+    case = two_buses(load, limit=none, pmin=-none, pmax=none, cost=(6, 20, 0.1))
+    assert fx.clear(case, engine=engine).cost == close(6 + 20 * load + 0.1 * load**2)

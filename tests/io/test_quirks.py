@@ -38,9 +38,11 @@ def test_first_flows(name, expected, warning):
     assert warning in told if warning else not told
 
 
-def test_a_winding_whose_reactance_cancels():
-    result = fx.flexibility_index(fx.load_case(QUIRKS / "star-arm-wrong-index.raw"))
-    assert (result.index, result.verify()) == (close(1.0), True)
+def test_a_winding_whose_reactance_cancels(engine):
+    case = fx.load_case(QUIRKS / "star-arm-wrong-index.raw")
+    result = fx.flexibility_index(case, engine=engine)
+    assert (result.status, result.index) == ("proved", close(1.0))
+    assert engine == "julia" or result.verify()
 
 
 @pytest.mark.parametrize(

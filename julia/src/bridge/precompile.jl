@@ -36,7 +36,10 @@ function warm_up_requests()
         providers = [],
         budget = nothing,
         renewables = "",
+        security = nothing,
     )
+    outages = [([1], ""), ([3], "")]
+    secure = (; scenario..., security = (; outages, emergency = 1.5, waived = []))
     bare = (; scenario..., links = "")
     budget = (kind = "per-unit", epsilon = 0.1, base = "without-links", blocks = 3)
     # No affine rule is optimal here, so the search branches.
@@ -58,6 +61,8 @@ function warm_up_requests()
         (task = "versions",),
         (; task = "clear", scenario),
         (; task = "clear", scenario = (; scenario..., convention = "paper")),
+        (; task = "clear", scenario = secure),
+        (; task, scenario = secure, shape = box, method),
         (; task = "psi", scenario, point = packed(2half)),
         (; task = "feasible", scenario, points = packed([2half 9half])),
         (; task = "centre", system, kind = "analytic", moving = packed([

@@ -1,17 +1,27 @@
 # The answer to each of pyflexvl's tasks.
 
-function finding_reply(system::Union{Nothing, System}, found::Finding, budget_error)
+function finding_reply(system::Union{Nothing, System}, found::Finding, market)
     limits = system === nothing ? Limit[] : limits_of(system, found)
     return Record(
         "bounds" => packed([found.lower, found.upper]),
         "departure" => found.departure === nothing ? nothing : packed(found.departure),
-        "limiting" =>
-            Any[
-                Any[l.name, l.kind, l.element, l.period, String(l.side), string(l.sensitivity)]
-                for l in limits
-            ],
-        "budget_error" => budget_error,
+        "limiting" => Any[limit_reply(limit) for limit in limits],
+        "budget_error" =>
+            market === nothing || market.budget === nothing ? nothing : market.offer_error,
+        "caveat" => found.caveat,
+        "worst" => found.solution === nothing ? nothing : worst_reply(system, found, market),
     )
+end
+
+function limit_reply((; name, kind, element, period, side, sensitivity, outage)::Limit)
+    return Any[name, kind, element, period, String(side), string(sensitivity), outage]
+end
+
+"A grid's dispatch and flows at the worst case, or any other system's variables."
+function worst_reply(system::System, found::Finding, market)
+    solved(expressions) = packed(Float64[value(found, x) for x in expressions])
+    market === nothing || return Record("dispatch" => solved(market.p), "flows" => solved(market.f))
+    return Record("variables" => solved([reference(system, k) for k in system.bounds]))
 end
 
 function reply_findings(request::Record, run::Run)
@@ -68,7 +78,7 @@ end
 function reply_to(request::Record, run::Run, listen)
     task, options = request["task"], (; run.solver, run.conic_solver, run.poll)
     task == "versions" && return versions()
-    task == "clear" && return reply_clearing(clear(scenario_from(request["scenario"]); options...))
+    task == "clear" && return reply_clearing(Clearing(scenario_from(request["scenario"]), run))
     task == "sweep" && return reply_sweep(request, run, listen)
     task in ("index", "ranking") && return reply_findings(request, run)
     model = first(subject_from(request, run))
@@ -110,6 +120,7 @@ function error_reply(problem::FlexVLError)
     reply = Record("error" => String(nameof(typeof(problem))), "message" => problem.message)
     if problem isa InfeasibleError
         reply["violations"] = Any[Any[name, amount] for (name, amount) in problem.violations]
+        reply["sides"] = Record(name => String(side) for (name, side) in problem.sides)
         reply["conflict"] = Any[name for name in problem.conflict]
     end
     return reply

@@ -53,8 +53,19 @@ function budget_from(record::Record)
     )
 end
 
+security_from(::Nothing) = nothing
+
+function security_from(record::Record)
+    outages = Outage[Outage(lines; name) for (lines, name) in record["outages"]]
+    waived = Overload[
+        Overload(Outage(lines), line, period, mw, name, Symbol(side))
+        for (lines, line, period, mw, name, side) in record["waived"]
+    ]
+    return Security(outages, record["emergency"], waived)
+end
+
 function scenario_from(record::Record)
-    return Scenario(
+    scenario = Scenario(
         case_from(parse_json(record["case"]));
         links = links_from(record["links"]),
         providers = Provider[provider_from(provider) for provider in record["providers"]],
@@ -62,6 +73,7 @@ function scenario_from(record::Record)
         convention = Symbol(record["convention"]),
         renewables = integers(record["renewables"]),
     )
+    return changed(scenario; security = security_from(record["security"]))
 end
 
 "The JuMP model of `lower <= A * x + E * xi <= upper`."
@@ -84,11 +96,11 @@ function model_from(record::Record)
     return model
 end
 
-"The request's model, and the error of its offer blocks if it has a budget."
+"The request's model, and its market if it is a grid."
 function subject_from(request::Record, run::Run)
     haskey(request, "system") && return model_from(request["system"]), nothing
     market = index_market(scenario_from(request["scenario"]), run)
-    return market.model, market.budget === nothing ? nothing : market.offer_error
+    return market.model, market
 end
 
 "The optimizer of the JuMP solver package that `record` names, with its options."

@@ -1,39 +1,59 @@
-# pyflexvl's own JSON format for cases.
+# pyflexvl's own JSON format for cases, in which the bundled ones are stored.
+
+const BUNDLED_CASES = ("paper118", "paper14")
+const CASE_VERSIONS = (1, 2)
+
+const CONVERT_IT = "Make one from any case that pyflexvl reads: pyflexvl convert CASE --out case.json"
+
+"What reading a document throws where a key is missing, or a value is of the wrong kind."
+const Damage = Union{
+    ArgumentError,
+    BoundsError,
+    DimensionMismatch,
+    InexactError,
+    KeyError,
+    MethodError,
+    TypeError,
+    UndefKeywordError,
+}
 
 """
-    read_case(path_or_io) -> Case
+    read_case(name_or_path_or_io) -> Case
 
-A case in pyflexvl's JSON format, in which its bundled cases are stored. pyflexvl converts every
-other format that it reads.
+A bundled case, `"paper118"` or `"paper14"`, or a case in pyflexvl's JSON format. The command
+`pyflexvl convert CASE --out case.json` writes one from MATPOWER, PSS/E, PyPSA, pandapower and
+every other format that it reads. An existing file wins over a name.
 
 ```jldoctest
-julia> text = \"\"\"{"format": "pyflexvl-case", "format_version": 1,
-           "buses": {"columns": ["bus", "load_mw"], "rows": [[1, 80]]},
-           "generators": {"columns": ["bus", "pmax"], "rows": [[1, 100]]}}\"\"\";
-
-julia> read_case(IOBuffer(text))
-Case "case": 1 buses, 1 generators, 0 lines, 1 periods
+julia> read_case("paper14")
+Case "paper14": 14 buses, 5 generators, 20 lines, 24 periods
 ```
 """
 function read_case(source::Union{AbstractString, IO})
-    source isa IO || isfile(source) || refuse("There is no file $source. Check the path.")
+    text = read(source isa IO || isfile(source) ? source : bundled_path(source), String)
     try
-        return case_from(parse_json(read(source, String)))
+        return case_from(parse_json(text))
     catch problem
-        problem isa
-            Union{
-                ArgumentError,
-                KeyError,
-                MethodError,
-                BoundsError,
-                InexactError,
-                UndefKeywordError,
-            } ||
-            rethrow()
-        return refuse(
-            "This is not a sound pyflexvl case file ($(typeof(problem))). Write it again.",
-        )
+        problem isa Damage || rethrow()
+        return refuse("This is not a sound pyflexvl case file ($(typeof(problem))). $CONVERT_IT")
     end
+end
+
+"The data is pyflexvl's, which lies beside this package in a clone and around it in a wheel."
+function bundled_path(name::AbstractString)
+    name in BUNDLED_CASES ||
+        refuse(
+            "There is no file $name, and the bundled cases are $(join(BUNDLED_CASES, " and ")). " *
+                "Give one of those, or a case file. $CONVERT_IT",
+        )
+    for package in (("..", "pyflexvl"), ("..", "..", "..", ".."))
+        path = normpath(pkgdir(FlexVL), package..., "io", "data", "$name.json")
+        isfile(path) && return path
+    end
+    return refuse(
+        "FlexVL was installed without pyflexvl, which holds $name. Use Pkg.develop on the folder " *
+            "julia of a clone, or read the file from: pyflexvl convert $name --out case.json",
+    )
 end
 
 const Record = Dict{String, Any}
@@ -43,86 +63,141 @@ parse_json(text::String) = JSON.parse(text; dicttype = Record)
 "Infinities are written as text."
 as_number(value)::Float64 = value isa String ? parse(Float64, value) : value
 
+"A table's rows, without their blank cells."
 function records(document::Record, key::String)
     haskey(document, key) || return Record[]
     columns = String[string(column) for column in document[key]["columns"]]
-    return Record[Record(zip(columns, row)) for row in document[key]["rows"]]
+    return Record[
+        Record(name => cell for (name, cell) in zip(columns, row) if cell !== nothing)
+        for row in document[key]["rows"]
+    ]
 end
 
 "A table with a row for each period, as a series for each element that has a column."
 function series(document::Record, key::String)
-    rows = records(document, key)
-    haskey(document, key) && haskey(first(rows), "period") && sort!(rows; by = row -> row["period"])
-    names = isempty(rows) ? String[] : filter(!=("period"), collect(keys(first(rows))))
+    haskey(document, key) || return Dict{Int, Vector{Float64}}()
+    columns, rows = string.(document[key]["columns"]), document[key]["rows"]::Vector{Any}
+    period = findfirst(==("period"), columns)
+    ordered = period === nothing ? rows : sort(rows; by = row -> row[period])
     return Dict{Int, Vector{Float64}}(
-        parse(Int, name) => [as_number(row[name]) for row in rows]
-        for name in names
+        parse(Int, name) => Float64[as_number(row[k]) for row in ordered]
+        for (k, name) in enumerate(columns)
+        if k != period
     )
 end
 
-function case_from(document::Record)
-    (document["format"], document["format_version"]) == ("pyflexvl-case", 1) ||
+const ELEMENT_TABLES = Dict(
+    "generators" => Generator,
+    "lines" => Line,
+    "dc_lines" => DCLine,
+    "storage" => StorageUnit,
+)
+
+"The key of the series for a table's column."
+function series_key(table::String, column::Symbol)
+    table == "generators" && column in (:pmin, :pmax) || return "$table.$column"
+    return column == :pmin ? "minimum" : "capacity"
+end
+
+"""
+The elements of a `table`, numbered by its column `label`. A column becomes the field of its name,
+or gives way to a series. `adjust(fields, row)` then sets the fields that differ from the columns.
+"""
+function elements_from(adjust, document::Record, table::String, label::String)
+    kind, elements = ELEMENT_TABLES[table], []
+    varying = [name => series(document, series_key(table, name)) for name in figure_names(kind)]
+    for (k, row) in enumerate(records(document, table))
+        fields = Dict{Symbol, Any}(:number => Int(get(row, label, k)))
+        for (name, type) in zip(fieldnames(kind), fieldtypes(kind))
+            cell = get(row, String(name), nothing)
+            cell === nothing && continue
+            fields[name] = type === Float64 || type === Figure ? as_number(cell) : cell
+        end
+        for (name, columns) in varying
+            haskey(columns, fields[:number]) && (fields[name] = columns[fields[:number]])
+        end
+        adjust(fields, row)
+        push!(elements, kind(; fields...))
+    end
+    for (name, columns) in varying
+        check_columns(columns, series_key(table, name), numbers_of(elements), label)
+    end
+    return convert(Vector{kind}, elements)
+end
+
+function check_columns(columns::Dict, key::String, numbers, label::String)
+    unknown = sort!(setdiff(collect(keys(columns)), numbers))
+    isempty(unknown) ||
         refuse(
-            "This is not version 1 of pyflexvl's case format. Write it with a matching pyflexvl.",
+            "The table $key has a column for $label $(listing(unknown)), which is not listed. Add it.",
         )
+    return
+end
+
+function generators_from(document::Record)
+    bids = series(document, "bids")
+    units = elements_from(document, "generators", "generator") do fields, row
+        cost = get(row, "cost", [])
+        fields[:cost] = cost isa Real ? Float64[0, cost] : Float64[term for term in cost]
+        points = get(row, "cost_points", [])
+        fields[:cost_points] = Tuple{Float64, Float64}[(mw, total) for (mw, total) in points]
+        return fields[:bids] = get(bids, fields[:number], Float64[])
+    end
+    check_columns(bids, "bids", numbers_of(units), "generator")
+    return units
+end
+
+function lines_from(document::Record)
+    return elements_from(document, "lines", "line") do fields, row
+        if haskey(row, "shift_min_deg") || haskey(row, "shift_max_deg")
+            fields[:shift_range_deg] = as_number.((row["shift_min_deg"], row["shift_max_deg"]))
+        end
+        # Where the normal limit varies by period, the emergency one keeps its ratio to it.
+        listed, limit = as_number(get(row, "limit_mw", Inf)), get(fields, :limit_mw, Inf)
+        if limit isa Vector && 0 < listed < Inf && 0 < abs(get(fields, :emergency_mw, 0)) < Inf
+            fields[:emergency_mw] *= limit / listed
+        end
+        return
+    end
+end
+
+function check_format(document::Record)
+    get(document, "format", "") == "pyflexvl-case" ||
+        refuse(
+            "This JSON file is not a pyflexvl case. $CONVERT_IT. For the data dictionary of " *
+                "PowerModels, call Case(data).",
+        )
+    document["format_version"] in CASE_VERSIONS ||
+        refuse(
+            "The case has format version $(document["format_version"]), and this FlexVL reads " *
+                "up to version $(last(CASE_VERSIONS)). Upgrade FlexVL.",
+        )
+    known = [series_key(t, name) for (t, kind) in ELEMENT_TABLES for name in figure_names(kind)]
+    unknown = setdiff(filter(contains("."), collect(keys(document))), known)
+    isempty(unknown) || refuse("$(listing(unknown)) cannot vary by period. Remove the table.")
+    return
+end
+
+function case_from(document::Record)
+    check_format(document)
     figure(row, key, default) = as_number(get(row, key, default))
-    buses = records(document, "buses")
-    loads, capacity, minimum, bids = (
-        series(document, key)
-        for key in ("loads", "capacity", "minimum", "bids")
-    )
+    buses, loads = records(document, "buses"), series(document, "loads")
+    numbers = Int[bus["bus"] for bus in buses]
+    check_columns(loads, "loads", numbers, "bus")
     periods = isempty(loads) ? 1 : length(first(values(loads)))
     function load(bus)
         return isempty(loads) ? [figure(bus, "load_mw", 0)] : get(loads, bus["bus"], zeros(periods))
     end
-    generators = map(enumerate(records(document, "generators"))) do (k, row)
-        number, cost = Int(get(row, "generator", k)), something(get(row, "cost", nothing), [])
-        return Generator(
-            Int(row["bus"]),
-            get(capacity, number, as_number(row["pmax"])),
-            get(minimum, number, figure(row, "pmin", 0)),
-            figure(row, "ramp_up", Inf),
-            figure(row, "ramp_down", Inf),
-            cost isa Real ? Float64[0, cost] : Float64[term for term in cost],
-            Tuple{Float64, Float64}[
-                (mw, total)
-                for (mw, total) in something(get(row, "cost_points", nothing), [])
-            ],
-            get(bids, number, Float64[]),
-            String(get(row, "name", "")),
-            number,
-        )
-    end
-    lines = map(records(document, "lines")) do row
-        return Line(
-            Int(row["from_bus"]),
-            Int(row["to_bus"]),
-            as_number(row["x"]),
-            figure(row, "r", 0),
-            figure(row, "tap", 1),
-            figure(row, "shift_deg", 0),
-            figure(row, "limit_mw", Inf),
-            Int(get(row, "line", 0)),
-        )
-    end
-    dc_lines = map(records(document, "dc_lines")) do row
-        return DCLine(
-            Int(row["from_bus"]),
-            Int(row["to_bus"]),
-            as_number(row["pmin"]),
-            as_number(row["pmax"]),
-            figure(row, "loss_mw", 0),
-            figure(row, "loss_share", 0),
-            Int(get(row, "dc_line", 0)),
-        )
-    end
     return Case(;
-        buses = Int[bus["bus"] for bus in buses],
+        buses = numbers,
         loads = stack(Vector{Float64}[load(bus) for bus in buses]; dims = 1),
-        generators = Vector{Generator}(generators),
-        lines = Vector{Line}(lines),
-        dc_lines = Vector{DCLine}(dc_lines),
+        generators = generators_from(document),
+        lines = lines_from(document),
+        dc_lines = elements_from(Returns(nothing), document, "dc_lines", "dc_line"),
+        storage = elements_from(Returns(nothing), document, "storage", "storage"),
         shunts = Float64[figure(bus, "shunt_mw", 0) for bus in buses],
+        weights = as_number.(get(document, "weights", 1.0)),
+        hours = as_number.(get(document, "hours", 1.0)),
         base_mva = figure(document, "base_mva", 100),
         convention = Symbol(get(document, "convention", "matpower")),
         name = String(get(document, "name", "case")),

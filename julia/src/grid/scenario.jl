@@ -116,8 +116,9 @@ end
     Storage(; bus, power_mw, energy_mwh, efficiency = 1, initial_soc = 0.5,
             final_soc = initial_soc, period_hours = 1, cost = 0)
 
-A store. `efficiency` is for the round trip. It starts with `initial_soc` of its energy and ends
-with at least `final_soc`. `cost` is per MWh discharged.
+A store that a study adds to a case. `efficiency` is for the round trip. It starts with
+`initial_soc` of its energy and ends with at least `final_soc`. `cost` is per MWh discharged. Left
+at 1, `period_hours` follows the case's `hours`.
 
 ```jldoctest
 julia> Storage(bus = 3, power_mw = 20, energy_mwh = 80).final_soc
@@ -154,11 +155,17 @@ Base.@kwdef struct LinkRule <: Provider
 end
 
 """
-    Scenario(case; links = [], providers = [], budget = nothing, convention, renewables = [])
+    Scenario(case; links = [], providers = [], budget = nothing, convention, renewables = [],
+             n_1 = false, outages = nothing, emergency = nothing)
 
 A case with what is added to it. `convention` overrides the case's own. `renewables` are the
 numbers of generators whose available output is uncertain too. The uncertain quantities are the
 loads, period by period, and then the renewables' output in the same way.
+
+One dispatch must survive each of `outages`, and with `n_1` the loss of any single line. Each
+outage is a line's number, several numbers, or an [`Outage`](@ref). One that splits the grid is
+left out, with a warning. Afterwards a line may carry `emergency` times its normal limit; by
+default, its `emergency_mw`. See also [`waive_overloads`](@ref).
 
 ```jldoctest
 julia> case = Case(buses = [1], loads = [80], generators = [Generator(bus = 1, pmax = 100)]);
@@ -174,6 +181,7 @@ struct Scenario
     providers::Vector{Provider}
     budget::Union{Nothing, Budget}
     renewables::Vector{Int}
+    security::Union{Nothing, Security}
 end
 
 function Scenario(
@@ -183,30 +191,31 @@ function Scenario(
     budget = nothing,
     convention = case.convention,
     renewables = Int[],
+    n_1::Bool = false,
+    outages = nothing,
+    emergency = nothing,
 )
     choice(convention, "convention", CONVENTIONS)
-    scenario = Scenario(case, convention, links, providers, budget, sort(unique(renewables)))
+    security, units = security_of(case, n_1, outages, emergency), sort(unique(renewables))
+    scenario = Scenario(case, convention, links, providers, budget, units, security)
     foreach(link -> (sender(case, link), receiver(case, link)), scenario.links)
     for provider in scenario.providers
         problem = fault(scenario, provider)
         problem === nothing || refuse("$(nameof(typeof(provider))): $problem")
     end
-    unknown = setdiff(scenario.renewables, generator_numbers(case))
+    unknown = setdiff(scenario.renewables, numbers_of(case.generators))
     isempty(unknown) || refuse("Case $(case.name) has no generator $(listing(unknown)).")
     return scenario
 end
 
-generator_numbers(case::Case) = Int[number_of(unit, k) for (k, unit) in enumerate(case.generators)]
-
-function with_links(scenario::Scenario, links::Vector{Link})
-    (; case, convention, providers, budget, renewables) = scenario
-    return Scenario(case, convention, [scenario.links; links], providers, budget, renewables)
+"A copy of `scenario` with these fields changed."
+function changed(scenario::Scenario; changes...)
+    fields = fieldnames(Scenario)
+    return Scenario((get(changes, name, getfield(scenario, name)) for name in fields)...)
 end
 
-function without_flexibility(scenario::Scenario)
-    (; case, convention, budget, renewables) = scenario
-    return Scenario(case, convention, [], [], budget, renewables)
-end
+with_links(scenario::Scenario, links) = changed(scenario; links = [scenario.links; links])
+without_flexibility(scenario::Scenario) = changed(scenario; links = [], providers = [])
 
 function fault(::Scenario, fleet::Fleet)
     allunique(fleet.sites) && length(fleet.capacity_mw) == length(fleet.sites) ||

@@ -12,58 +12,34 @@ end
 
 "`inflow + generation + load sent == outflow + load received + D`, and the shunt's draw."
 function constraint_balance!(market::Market)
-    case, network = market.scenario.case, market.network
+    case, shunt = market.scenario.case, market.network.shunt
+    (; from, to, reference) = market.network.circuit
     surplus = market.injection + net_sent(case, market.links, market.delta) - market.D
     for t in periods(market), l in eachindex(case.lines)
-        add_to_expression!(surplus[network.to[l], t], 1.0, market.f[l, t])
-        add_to_expression!(surplus[network.from[l], t], -1.0, market.f[l, t])
+        add_to_expression!(surplus[to[l], t], 1.0, market.f[l, t])
+        add_to_expression!(surplus[from[l], t], -1.0, market.f[l, t])
     end
     market.balance = ConstraintRef[
         constrain!(
             market,
             named(market, "balance at bus", bus, bus, t),
             surplus[n, t],
-            network.shunt[n],
-            network.shunt[n],
+            shunt[n],
+            shunt[n],
         )
         for (n, bus) in enumerate(case.buses), t in periods(market)
     ]
-    return set_states(market.theta[.!network.reference, :], market.balance[.!network.reference, :])
-end
-
-"`f == B * (theta[from] - theta[to] - shift)`. Across a tie, that difference of angles is 0."
-function constraint_dc_power_flow!(market::Market)
-    (; from, to, susceptance, shift, tie, spare) = market.network
-    lines, theta = market.scenario.case.lines, market.theta
-    titles = line_titles(lines)
-    for t in periods(market), l in findall(.!spare)
-        difference = theta[from[l], t] - theta[to[l], t] - shift[l]
-        row = tie[l] ? difference : market.f[l, t] - susceptance[l] * difference
-        label = named(
-            market,
-            tie[l] ? "tie" : "power flow on line",
-            titles[l],
-            number_of(lines[l], l),
-            t,
-        )
-        set_states((market.f[l, t],), (constrain!(market, label, row, 0.0, 0.0),))
-    end
-    return
+    return set_states(market.theta[.!reference, :], market.balance[.!reference, :])
 end
 
 "`-ramp_down <= p[t] - p[t - 1] <= ramp_up`."
 function constraint_ramping!(market::Market)
     for (i, unit) in enumerate(market.scenario.case.generators), t in periods(market)[2:end]
-        isfinite(unit.ramp_up) || isfinite(unit.ramp_down) || continue
+        up, down = in_period(unit.ramp_up, t), in_period(unit.ramp_down, t)
+        isfinite(up) || isfinite(down) || continue
         number = number_of(unit, i)
-        label = named(market, "ramp of generator", generator_title(unit, number), number, t)
-        constrain!(
-            market,
-            label,
-            market.p[i, t] - market.p[i, t - 1],
-            -unit.ramp_down,
-            unit.ramp_up,
-        )
+        label = named(market, "ramp of generator", title_at_bus(unit, number), number, t)
+        constrain!(market, label, market.p[i, t] - market.p[i, t - 1], -down, up)
     end
     return
 end
@@ -91,9 +67,10 @@ end
 "A renewable's output stays within its availability, which is uncertain."
 function constraint_renewables!(market::Market)
     case, numbers = market.scenario.case, market.scenario.renewables
-    for t in periods(market), (i, number) in zip(indexin(numbers, generator_numbers(case)), numbers)
+    positions = indexin(numbers, numbers_of(case.generators))
+    for t in periods(market), (i, number) in zip(positions, numbers)
         unit = case.generators[i]
-        title = generator_title(unit, number)
+        title = title_at_bus(unit, number)
         available = bounded!(market, named(market, "availability of generator", title, number, t))
         set_uncertain(available, in_period(unit.pmax, t))
         label = named(market, "available output of generator", title, number, t)
@@ -104,11 +81,12 @@ end
 
 "`cost <= (1 + epsilon) * base_cost`, in total or for each MW of realised load."
 function constraint_budget!(market::Market, base_cost::Float64)
-    budget, load = market.scenario.budget::Budget, sum(market.scenario.case.loads)
+    budget, case = market.scenario.budget::Budget, market.scenario.case
+    load = sum(case.loads .* case.weights')
     allowed = base_cost + budget.epsilon * abs(base_cost)
     if budget.kind == :per_unit
         load > 0 || refuse("A per-unit budget needs a positive total load. Use a total one.")
-        row = market.cost - allowed / load * sum(market.D)
+        row = market.cost - allowed / load * sum(market.D .* case.weights')
     else
         row = market.cost - allowed
     end

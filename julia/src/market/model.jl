@@ -59,23 +59,29 @@ function build_market(scenario::Scenario, costs::Costs; base_cost = nothing, sen
     for (number, provider) in enumerate(scenario.providers)
         add_provider!(market, number, provider)
     end
+    add_storage_units!(market)
     constraint_balance!(market)
     constraint_dc_power_flow!(market)
     constraint_ramping!(market)
     constraint_sending!(market, senders)
     constraint_renewables!(market)
+    scenario.security === nothing || constraint_outages!(market)
     base_cost === nothing || constraint_budget!(market, base_cost)
     return market
 end
 
 periods(market::Market) = 1:period_count(market.scenario.case)
 
+"The sides of a variable whose floor of 0 only says which way it runs."
+const ONE_WAY = (lower = false, upper = true)
+
 "A label such as \"line 69-75, hour 17\". Column `t` is period `t - 1`."
 function named(market::Market, kind::String, title, element::Int, t, physical = BOTH_SIDES)
-    period = t === nothing ? nothing : t - 1
-    when = period === nothing || length(periods(market)) == 1 ? "" : ", hour $period"
-    return Label(string(kind, title == "" ? "" : " ", title, when), kind, element, period, physical)
+    name = string(kind, title == "" ? "" : " ", title, hour_suffix(market.scenario.case, t))
+    return Label(name, kind, element, t === nothing ? nothing : t - 1, physical)
 end
+
+hour_suffix(case::Case, t) = t === nothing || period_count(case) == 1 ? "" : ", hour $(t - 1)"
 
 function bounded!(market::Market, label::Label, lower::Float64 = -Inf, upper::Float64 = Inf)
     x = VariableRef(market.model)
@@ -94,7 +100,7 @@ function constrain!(market::Market, label::Label, row::AffExpr, lower::Float64, 
     return set_label(add_constraint(market.model, constraint, label.name), label)
 end
 
-function generator_title(unit::Generator, number::Int)
+function title_at_bus(unit::Union{Generator, StorageUnit}, number::Int)
     return string(number, isempty(unit.name) ? "" : " ($(unit.name))", " at bus ", unit.bus)
 end
 

@@ -1,61 +1,67 @@
-# The DC network of a case under a convention: susceptances, ideal ties and islands.
+# The DC network of a case under a convention.
+
+"An impedance below this, per unit, is what arithmetic on others leaves of 0. No device has it."
+const ROUNDED_ZERO = 1.0e-12
+
+"Angles are rounded by 1e-16 of their size, and a flow may be off by 1e-9 of a small limit."
+const SHORT = 1.0e-7
 
 """
-A line carries `susceptance * (angle[from] - angle[to] - shift)` MW, with angles in radians times
-the MVA base. A line with no impedance is a `tie`: it holds its ends' angles together and carries
-whatever is needed. A tie that closes a loop of ties is `spare`. Each island has one `reference`.
+Angles are in radians times the MVA base, so that flows are in MW. `shunt` is what each bus draws
+besides its load.
 """
 struct Network
-    from::Vector{Int}
-    to::Vector{Int}
-    susceptance::Vector{Float64}
-    shift::Vector{Float64}
+    circuit::Circuit
     shunt::Vector{Float64}
-    tie::BitVector
-    spare::BitVector
-    reference::BitVector
 end
 
 function Network(case::Case, convention::Symbol)
     lines, paper = case.lines, convention == :paper
     from = Int[bus_position(case, line.from_bus) for line in lines]
     to = Int[bus_position(case, line.to_bus) for line in lines]
-    tie = BitVector([line.x == 0 && (!paper || line.r == 0) for line in lines])
-    susceptance = Float64[
-        tied ? 0.0 : susceptance_of(line, paper)
-        for (line, tied) in zip(lines, tie)
-    ]
-    shift = Float64[paper ? 0.0 : deg2rad(line.shift_deg) * case.base_mva for line in lines]
+    largest = maximum(line -> max(abs(line.x), abs(line.r)), lines; init = 0.0)
+    noise = ROUNDED_ZERO * min(largest, 1.0)
+    reactance = Float64[reactance_of(line, paper, noise) for line in lines]
+    loads = vec(maximum(abs, case.loads; dims = 2))
+    short_below = short_reactance(case, from, to, reactance, loads)
+    # All rounding ends up at the reference bus. If it matters, that is the largest load.
+    delicate = any(x -> 0 < abs(x) <= short_below, reactance)
+    circuit = Circuit(from, to, reactance, loads * delicate, short_below)
+    paper || check_shifting_ties(case, circuit)
+    return Network(circuit, paper ? zero(case.shunts) : case.shunts)
+end
 
-    groups = collect(eachindex(case.buses))
-    spare = BitVector([tie[l] && !merge_groups!(groups, from[l], to[l]) for l in eachindex(lines)])
-    looped = Set(leader!(groups, bus) for bus in from[spare])
-    for l in findall(tie .& (shift .!= 0))
-        leader!(groups, from[l]) in looped &&
+function reactance_of(line::Line, paper::Bool, noise::Float64)
+    x, r = map(part -> abs(part) < noise ? 0.0 : part, (line.x, line.r))
+    paper || return x * (line.tap == 0 ? 1.0 : line.tap)
+    return x != 0 ? (r^2 + x^2) / x : r == 0 ? 0.0 : Inf
+end
+
+"The reactance below which the angles' rounding would show in the smallest flows."
+function short_reactance(case::Case, from, to, reactance::Vector{Float64}, loads::Vector{Float64})
+    total, joining = sum(loads), findall(isfinite, reactance)
+    total > 0 || return maximum(l -> abs(reactance[l]), joining; init = 0.0)
+    rating(line) = maximum(t -> normal_rating(line, t), 1:period_count(case))
+    limits = Float64[rating(line) for line in case.lines]
+    smallest = minimum(filter(>(0), limits); init = middle(filter(>(0), loads)))
+    # Power takes the easy way, so the largest angles arise on a forest of the least reactances.
+    easiest = spanning_lines(from, to, reactance, joining, length(loads))
+    angle = maximum(l -> abs(reactance[l]) * min(limits[l], total), easiest; init = 0.0)
+    return SHORT * angle / smallest
+end
+
+function check_shifting_ties(case::Case, circuit::Circuit)
+    for l in findall(iszero, circuit.reactance)
+        line = case.lines[l]
+        title = "Line $(number_of(line, l))"
+        line.shift_range_deg === nothing && allequal(line.shift_deg) ||
+            refuse("$title has a phase shift that moves, and no reactance. Give it one.")
+        iszero(line.shift_deg) ||
+            !(l in circuit.looped) ||
             refuse(
-                "Line $(number_of(lines[l], l)) shifts phase among looped lines of zero " *
-                    "reactance, so its flow is not defined. Give it a reactance.",
+                "$title shifts phase among looped lines of zero reactance, so its flow is not " *
+                    "defined. Give it a reactance.",
             )
     end
-    foreach(l -> merge_groups!(groups, from[l], to[l]), findall(!=(0), susceptance))
-    shunt = paper ? zero(case.shunts) : case.shunts
-    return Network(from, to, susceptance, shift, shunt, tie, spare, groups .== eachindex(groups))
-end
-
-function susceptance_of(line::Line, paper::Bool)
-    return paper ? line.x / (line.r^2 + line.x^2) : 1 / (line.x * (line.tap == 0 ? 1.0 : line.tap))
-end
-
-function leader!(groups::Vector{Int}, bus::Int)
-    while groups[bus] != bus
-        bus = groups[bus] = groups[groups[bus]]
-    end
-    return bus
-end
-
-"Put two buses in one group, led by its first bus. Returns whether they were apart."
-function merge_groups!(groups::Vector{Int}, a::Int, b::Int)
-    first, second = minmax(leader!(groups, a), leader!(groups, b))
-    groups[second] = first
-    return first != second
+    return
 end

@@ -1,26 +1,5 @@
 # The rows and variables that providers add to a market.
 
-"Charge and discharge share the power rating, and the stored energy follows them."
-function add_provider!(market::Market, number::Int, store::Storage)
-    at, leg = bus_position(market.scenario.case, store.bus), sqrt(store.efficiency)
-    title, no_floor = "$number at bus $(store.bus)", (lower = false, upper = true)
-    label(what, t, sides = BOTH_SIDES) = named(market, "$what of storage", title, number, t, sides)
-    levels = Matrix{VariableRef}(undef, 3, length(periods(market)))
-    for t in periods(market)
-        least = t == last(periods(market)) ? store.final_soc * store.energy_mwh : 0.0
-        charge = levels[1, t] = bounded!(market, label("charge", t, no_floor), 0.0)
-        discharge = levels[2, t] = bounded!(market, label("discharge", t, no_floor), 0.0)
-        energy = levels[3, t] = bounded!(market, label("energy", t), least, store.energy_mwh)
-        add_to_expression!(market.injection[at, t], discharge - charge)
-        add_to_expression!(market.cost, store.cost, discharge)
-        constrain!(market, label("power", t), charge + discharge, -Inf, store.power_mw)
-        before = t == 1 ? store.initial_soc * store.energy_mwh : levels[3, t - 1]
-        gained = store.period_hours * (leg * charge - discharge / leg)
-        constrain!(market, label("state of charge", t), energy - before - gained, 0.0, 0.0)
-    end
-    return push!(market.stores, levels)
-end
-
 "A site's links share its shiftable load, and what it hosts fits its capacity."
 function add_provider!(market::Market, number::Int, fleet::Fleet)
     case = market.scenario.case

@@ -33,7 +33,7 @@ function link_column(market::Market, system::System, link::Link)
         enter(market.balance[k], sign)
         enter(get(market.sending, k, nothing), sign)
     end
-    enter(market.budget, link.cost)
+    enter(market.budget, link_cost(case, link))
     return sparsevec(rows, values, length(system.upper))
 end
 
@@ -120,6 +120,7 @@ true
 ```
 """
 function sweep(scenario::Scenario, pairs, set::UncertaintySet = Box(); method = :auto, options...)
+    warn_of_left_out(scenario)
     candidates, power = Vector{Link}[links for links in pairs], set isa Ellipsoid ? 2 : 1
     rows = @NamedTuple{
         links::Vector{Link},

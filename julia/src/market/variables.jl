@@ -16,11 +16,11 @@ function variable_generation!(market::Market, costs::Costs)
     (; case, convention, renewables) = market.scenario
     market.p = blank_rows(length(case.generators), period_count(case))
     for (i, unit) in enumerate(case.generators), t in periods(market)
-        number = number_of(unit, i)
+        number, weight = number_of(unit, i), case.weights[t]
         offer = Offer(unit, number, t, convention, costs)
         for (k, block) in enumerate(offer.blocks)
             outer = (lower = k == 1, upper = k == length(offer.blocks))
-            label = named(market, "generator", generator_title(unit, number), number, t, outer)
+            label = named(market, "generator", title_at_bus(unit, number), number, t, outer)
             # A renewable's last block has no end: its uncertain availability is the limit.
             x = bounded!(
                 market,
@@ -29,38 +29,13 @@ function variable_generation!(market::Market, costs::Costs)
                 outer.upper && number in renewables ? Inf : block.upper,
             )
             add_to_expression!(market.p[i, t], x)
-            add_to_expression!(market.cost, block.price, x)
-            isempty(offer.curve) || push!(market.curves, x => offer.curve)
+            add_to_expression!(market.cost, weight * block.price, x)
+            isempty(offer.curve) || push!(market.curves, x => weight * offer.curve)
         end
-        add_to_expression!(market.cost, offer.constant)
+        add_to_expression!(market.cost, weight * offer.constant)
         add_to_expression!(market.injection[bus_position(case, unit.bus), t], market.p[i, t])
-        market.offer_error += offer.error
+        market.offer_error += weight * offer.error
     end
-    return
-end
-
-"`-limit <= f <= limit`, and the angles, which are 0 at each island's reference."
-function variable_flow!(market::Market)
-    case, network = market.scenario.case, market.network
-    titles = line_titles(case.lines)
-    market.f = Matrix{VariableRef}(undef, length(case.lines), period_count(case))
-    for t in periods(market), (l, line) in enumerate(case.lines)
-        limit = network.tie[l] || network.susceptance[l] != 0 ? limit_of(line) : Inf
-        market.f[l, t] = bounded!(
-            market,
-            named(market, "line", titles[l], number_of(line, l), t),
-            -limit,
-            limit,
-        )
-    end
-    market.theta = [
-        bounded!(
-            market,
-            named(market, "angle at bus", bus, bus, t),
-            (held ? (0.0, 0.0) : (-Inf, Inf))...,
-        )
-        for (bus, held) in zip(case.buses, network.reference), t in periods(market)
-    ]
     return
 end
 
@@ -70,29 +45,27 @@ function variable_dc_flow!(market::Market)
     market.dc = Matrix{VariableRef}(undef, length(case.dc_lines), period_count(case))
     for t in periods(market), (l, line) in enumerate(case.dc_lines)
         label = named(market, "DC line", titles[l], number_of(line, l), t)
-        sent = market.dc[l, t] = bounded!(market, label, line.pmin, line.pmax)
+        least, most = in_period(line.pmin, t), in_period(line.pmax, t)
+        sent = market.dc[l, t] = bounded!(market, label, least, most)
+        add_to_expression!(market.cost, case.weights[t] * in_period(line.cost, t), sent)
         add_to_expression!(market.injection[bus_position(case, line.from_bus), t], -1.0, sent)
-        arrives = (1 - line.loss_share) * sent - line.loss_mw
+        arrives = (1 - in_period(line.loss_share, t)) * sent - line.loss_mw
         add_to_expression!(market.injection[bus_position(case, line.to_bus), t], arrives)
     end
     return
 end
+
+"What a MW on `link` costs, in the period from which it is sent."
+link_cost(case::Case, link::Link) = link.cost * case.weights[link.from_period + 1]
 
 "`0 <= delta <= capacity` for more links. Returns their variables."
 function variable_links!(market::Market, links::Vector{Link})
     for link in links
         push!(market.links, link)
         title = length(periods(market)) > 1 ? string(link) : "$(link.from_bus) -> $(link.to_bus)"
-        label = named(
-            market,
-            "link",
-            title,
-            length(market.links),
-            nothing,
-            (lower = false, upper = true),
-        )
+        label = named(market, "link", title, length(market.links), nothing, ONE_WAY)
         push!(market.delta, bounded!(market, label, 0.0, link.capacity_mw))
-        add_to_expression!(market.cost, link.cost, last(market.delta))
+        add_to_expression!(market.cost, link_cost(market.scenario.case, link), last(market.delta))
     end
     return last(market.delta, length(links))
 end

@@ -23,6 +23,7 @@ from pyflexvl.flexibility.solve import TO_THE_END, Goal
 from pyflexvl.grid.scenario import Scenario
 from pyflexvl.io.results.clearing import Clearing
 from pyflexvl.market.clearing import Outcome
+from pyflexvl.market.overloads import naming_outages
 
 Options = Mapping[str, str | int | float | bool]
 
@@ -99,14 +100,17 @@ class JuliaEngine(Engine):
         return self._ask("versions", {})
 
     def clear(self, scenario: Scenario) -> Clearing:
-        reply, periods = self._ask("clear", subject_record(scenario)), scenario.case.periods
-        tables = ("dispatch", "flows", "dc_flows", "prices")
+        with naming_outages(scenario):
+            reply = self._ask("clear", subject_record(scenario))
+        periods, names = scenario.case.periods, ("dispatch", "flows", "dc_flows", "prices")
+        tables = {name: floats(reply[name]).reshape(periods, -1) for name in names}
+        tables["prices"] *= scenario.case.weights[:, None]  # Julia's are per MWh.
         found = Outcome(
             cost=floats(reply["cost"])[0],
             links=messages.links_from(reply["links"]),
             link_use=floats(reply["link_use"]),
             stores=[floats(store).reshape(3, periods) for store in reply["stores"]],
-            **{name: floats(reply[name]).reshape(periods, -1) for name in tables},
+            **tables,
         )
         return Clearing.of(scenario, self.name, found)
 
@@ -122,8 +126,16 @@ class JuliaEngine(Engine):
         time_limit: float | None,
         goal: Goal = TO_THE_END,
     ) -> Finding:
-        request = subject_record(subject) | {"shape": shape_record(shape), "method": method}
-        return messages.finding_from(self._ask("index", request, time_limit)[0])
+        request = {"shape": shape_record(shape), "method": method}
+        return self._findings("index", subject, request, time_limit)[0]
+
+    def _findings(
+        self, task: str, subject: Subject, request: Record, time_limit: float | None
+    ) -> list[Finding]:
+        # The overloads to name are those that ``waive`` would drop, and Python settles those.
+        with naming_outages(subject if isinstance(subject, Scenario) else None):
+            replies = self._ask(task, subject_record(subject) | request, time_limit)
+        return [messages.finding_from(reply, subject) for reply in replies]
 
     def sweep(self, task: Sweep, book: Book) -> tuple[float, float]:
         if task.scheduler is not None or (task.jobs or 1) > 1:
@@ -148,8 +160,8 @@ class JuliaEngine(Engine):
     def ranking(
         self, subject: Subject, shape: Shape, levels: int, time_limit: float | None
     ) -> list[Finding]:
-        request = subject_record(subject) | {"shape": shape_record(shape), "levels": levels}
-        return [messages.finding_from(found) for found in self._ask("ranking", request, time_limit)]
+        request = {"shape": shape_record(shape), "levels": levels}
+        return self._findings("ranking", subject, request, time_limit)
 
     def feasible(self, subject: Subject, points: Vector) -> NDArray[np.bool_]:
         request = subject_record(subject) | {"points": packed(points)}

@@ -18,6 +18,7 @@ from pyflexvl.flexibility.arrays import Vector
 from pyflexvl.flexibility.sets.shape import Shape
 from pyflexvl.flexibility.system.linear import LinearSystem
 from pyflexvl.grid.links import ENDS, Link
+from pyflexvl.grid.outages import Security
 from pyflexvl.grid.providers import Fleet, Provider, Storage
 from pyflexvl.grid.scenario import Scenario
 from pyflexvl.io.cases.native import case_to_text
@@ -26,6 +27,7 @@ from pyflexvl.io.results.index import limiting_table
 Record = dict[str, Any]
 
 _LINK_FIELDS = attrgetter(*ENDS, "capacity_mw", "cost")
+_NO_PROOF = "Not certified: the Julia engine checks its bounds itself, and hands over no proof."
 
 
 def packed(values: Any) -> str:
@@ -86,8 +88,6 @@ def _system(system: LinearSystem) -> Record:
 
 
 def _scenario(scenario: Scenario) -> Record:
-    if scenario.security is not None:
-        raise InputError("The engine julia cannot study outages. Use the engine highs.")
     return {
         "case": case_to_text(scenario.case),
         "convention": scenario.convention,
@@ -95,6 +95,17 @@ def _scenario(scenario: Scenario) -> Record:
         "providers": [_provider(provider) for provider in scenario.providers],
         "budget": scenario.budget and asdict(scenario.budget),
         "renewables": packed(scenario.renewables),
+        "security": scenario.security and _security(scenario.security),
+    }
+
+
+def _security(security: Security) -> Record:
+    """Outages go as lists of lines. Julia finds those that split the grid, and the limits."""
+    outages = security.outages
+    return {
+        "outages": [(outage.lines, outage.name) for outage in outages if not outage.unmodelled],
+        "emergency": security.emergency,
+        "waived": [(outages[waiver.outage].lines, *waiver[1:]) for waiver in security.waived or ()],
     }
 
 
@@ -114,12 +125,18 @@ def _provider(provider: Provider) -> Record:
     }
 
 
-def finding_from(record: Record) -> Finding:
+def finding_from(record: Record, subject: Subject) -> Finding:
     lower, upper = floats(record["bounds"]).tolist()
     departure = None if record["departure"] is None else floats(record["departure"])
-    limiting = limiting_table([(*row[:-1], float(row[-1])) for row in record["limiting"]])
-    caveat = "Not certified: the Julia engine checks its bounds itself, and hands over no proof."
-    return Finding(lower, upper, departure, limiting, None, record["budget_error"], caveat)
+    limits = [(*what, float(sensitivity)) for *what, sensitivity, _ in record["limiting"]]
+    worst = {name: floats(text) for name, text in (record["worst"] or {}).items()}
+    outages = None
+    if isinstance(subject, Scenario):
+        worst = {name: values.reshape(subject.case.periods, -1) for name, values in worst.items()}
+        outages = subject.security and [limit[-1] for limit in record["limiting"]]
+    caveat = record["caveat"] or _NO_PROOF
+    limiting = limiting_table(limits, outages)
+    return Finding(lower, upper, departure, limiting, None, record["budget_error"], caveat, **worst)
 
 
 def value_of(reply: str) -> Any:
@@ -128,5 +145,6 @@ def value_of(reply: str) -> Any:
     if "error" not in record:
         return record["value"]
     if record["error"] == "InfeasibleError":
-        raise InfeasibleError(record["message"], dict(record["violations"]), record["conflict"])
+        violations, sides = dict(record["violations"]), record["sides"]
+        raise InfeasibleError(record["message"], violations, record["conflict"], sides=sides)
     raise (InputError if record["error"] == "InputError" else SolverError)(record["message"])

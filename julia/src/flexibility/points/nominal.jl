@@ -66,5 +66,6 @@ function infeasibility(reduction::Reduction, passed, multipliers)
             "Relax these limits, or change the nominal load.",
         [named(k) => amount(k) for k in over],
         named.(conflict),
+        Dict(named(k) => multipliers[k] > 0 ? :upper : :lower for k in over)
     )
 end

@@ -111,3 +111,11 @@ function write_missing!(model::Model)
     union!(deferral.written, keys)
     return length(keys)
 end
+
+"An optimize hook: solve again until the solution passes no deferred limit."
+function optimize_deferred!(model::Model)
+    while true
+        optimize!(model; ignore_optimize_hook = true)
+        primal_status(model) == FEASIBLE_POINT && write_missing!(model) > 0 || return
+    end
+end

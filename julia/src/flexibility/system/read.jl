@@ -107,7 +107,7 @@ function require_linear(model::Model)
     end
     legacy = all_nonlinear_constraints(model)
     isempty(legacy) || refuse_held("an @NLconstraint: $(title_of(first(legacy)))")
-    model.optimize_hook === nothing ||
+    model.optimize_hook in (nothing, optimize_deferred!) ||
         refuse_held("an optimize hook, by which an extension of JuMP may add constraints")
     for attribute in MOI.get(source, MOI.ListOfModelAttributesSet())
         attribute isa MOI.LazyConstraintCallback && refuse_held("a callback for lazy constraints")
