@@ -9,7 +9,7 @@ from cyclopts import Parameter
 
 import pyflexvl as fx
 from pyflexvl.cli.options import CaseName
-from pyflexvl.cli.output import say
+from pyflexvl.cli.output import held_warnings, say
 
 
 def convert(
@@ -18,6 +18,7 @@ def convert(
     """Write any case as pyflexvl's own JSON, which the Julia package also reads."""
     from pyflexvl.cli.summary import case_summary
 
-    grid = fx.convert(case, out)
-    say(case_summary(grid, grid.periods))
+    with held_warnings():
+        grid = fx.convert(case, out)
+        say(case_summary(grid, grid.periods))
     say(f"Written to {out}")

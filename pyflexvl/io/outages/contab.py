@@ -40,6 +40,5 @@ def outages_from_contab(text: str, lines: Lines) -> list[Outage]:
     if all(not lost and set(others) == {"a load"} for lost, others in found.values()):
         raise InputError("The table changes only loads. Give it as --loads, not as outages.")
     return [
-        lines.outage(lost, "", others, f"contingency {label:.15g}")
-        for label, (lost, others) in found.items()
+        lines.outage(lost, "", others, f"{label:.15g}") for label, (lost, others) in found.items()
     ]
