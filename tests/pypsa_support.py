@@ -169,7 +169,6 @@ FEATURES = {
     "p_set of 0": lambda i: i.set("Generator", "fair", p_set=0.0),
     "p_set series": lambda i: i.set("Generator", "dear", p_set=i.series(5, 20, [0, 2])),
     "size set": lambda i: i.unit(p_nom_extendable=True, p_nom_set=i.number(5, 20)),
-    "line off": lambda i: i.set("Line", "bc", active=False),
     "line share": lambda i: i.set("Line", "ac", s_max_pu=i.number(0.5, 0.9)),
     "line series": lambda i: i.set("Line", "ac", s_max_pu=i.series(0.5, 1.2)),
     "line closed": lambda i: i.set("Line", "ac", s_max_pu=i.series(0, 0, [1]).fillna(1)),
@@ -249,3 +248,6 @@ if Version(pypsa.__version__) >= Version("1.3"):
         "piecewise": _piecewise,
         "piecewise consumer": lambda i: _piecewise(i, sign=-1, p_min_pu=0.5),
     }
+# Without investment periods, PyPSA 1.2 keeps an inactive line's loop, as if it carried 0 MW.
+if Version(pypsa.__version__) >= Version("1.4"):
+    FEATURES["line off"] = lambda i: i.set("Line", "bc", active=False)
