@@ -14,6 +14,7 @@ import numpy as np
 
 from pyflexvl.errors import SolverError
 from pyflexvl.flexibility.arrays import Indices, Vector
+from pyflexvl.flexibility.box.horizon_search import HorizonSearch, tied_periods
 from pyflexvl.flexibility.box.pricing import NoResponse
 from pyflexvl.flexibility.box.rule_search import CLOSE, RuleSearch
 from pyflexvl.flexibility.box.split_search import SplitSearch, suits
@@ -55,7 +56,7 @@ class BoxSearch:
         self.subbox = SubBox.box(limits, low, high)
         self.vertices = VertexSearch(limits, low, high, sides, deadline)
         self.root: RuleSearch | None = None
-        self._splitting: SplitSearch | None = None
+        self._opening: HorizonSearch | SplitSearch | None = None
         self._leaves: list[AffineRule] = []
         self._unbounded = False
         self._width = float(np.maximum(-low, high).sum()) / limits.unit
@@ -69,7 +70,7 @@ class BoxSearch:
     @property
     def best(self) -> AffineRule | None:
         """The best single rule for the whole box."""
-        found = (search.best for search in (self.root, self._splitting) if search and search.best)
+        found = (search.best for search in (self.root, self._opening) if search and search.best)
         return max(found, key=lambda rule: rule.alpha, default=None)
 
     @property
@@ -118,12 +119,12 @@ class BoxSearch:
             self._unbounded = True
         if self._unbounded or self.is_zero:
             return
-        if not steady and suits(self.subbox):
-            splitting = self._splitting = SplitSearch(self.subbox, self.vertices, self.deadline)
-            if splitting.run(seed) or self.is_zero:
+        self._opening = opening = None if steady else self._opening_search()
+        if opening is not None:
+            if opening.run(seed) or self.is_zero:
                 return
-            sides = np.append(sides, splitting.sides)
-            seed = seed if splitting.best is None else splitting.best.responses
+            sides = np.append(sides, opening.sides)
+            seed = seed if opening.best is None else opening.best.responses
         self.root = RuleSearch(self.subbox, self.vertices, sides, self.deadline)
         with suppress(NoResponse):
             if steady and self.root.run(movable=self.limits.size - steady, rounds=3):
@@ -138,6 +139,14 @@ class BoxSearch:
                     "The equalities are too ill-conditioned to follow a parameter. Check the "
                     "data for figures that differ by many orders of magnitude."
                 ) from None
+
+    def _opening_search(self) -> HorizonSearch | SplitSearch | None:
+        """The search that goes before column generation, for a box on which that is slow."""
+        if (periods := tied_periods(self.subbox, self.deadline)) is not None:
+            return HorizonSearch(self.subbox, periods, self.vertices, self.deadline)
+        if suits(self.subbox):
+            return SplitSearch(self.subbox, self.vertices, self.deadline)
+        return None
 
     def _branch(self, root: RuleSearch) -> None:
         """Branch on groups of parameters that the included limits cannot tell apart.

@@ -171,6 +171,14 @@ class LP:
             )
         return _OUTCOMES[status]
 
+    def solve_afresh(self) -> Outcome:
+        """Solve by an interior-point method, which leaves a basis for the next ``solve``."""
+        self._configure({"solver": "ipm"})
+        try:
+            return self.solve()
+        finally:
+            self._configure({"solver": "choose"})
+
     def optimise(self) -> bool:
         """Solve an LP that should have an optimum, and say whether it has."""
         return self.solve(doubt=("infeasible", "unbounded")) == "optimal"
