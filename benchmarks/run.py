@@ -42,6 +42,16 @@ SECTIONS = {
         ("`case118_ieee`, 24 periods with ramps", "horizon case118_ieee 24"),
         ("`sweep case500_goc --spatial --top 10`", "command case500_goc --spatial --top 10"),
     ],
+    "tied": [
+        (f"`{name}`, 24 periods, {ties.replace(',', ', ')}", f"tied {name} {ties}")
+        for name, ties in (
+            ("case24_ieee_rts", "budget"),
+            ("case24_ieee_rts", "storage"),
+            ("case24_ieee_rts", "budget,storage"),
+            ("case24_ieee_rts", "budget,storage,ramps"),
+            ("case118_ieee", "budget"),
+        )
+    ],
     "outages": [
         ("`case118_ieee` index", "secure index case118_ieee 1.5"),
         ("`sweep case118_ieee --spatial`", "command case118_ieee --spatial --n-1 --emergency 1.5"),

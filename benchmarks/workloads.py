@@ -71,6 +71,24 @@ def horizon(name: str, periods: str) -> Timed:
     return timed(lambda: fx.flexibility_index(case, time_limit=300), bounds)
 
 
+def tied(name: str, ties: str) -> Timed:
+    """Within 1%, over paper14's day scaled to run from 60 to 100% of the case's load.
+
+    ``ties`` lists any of a per-unit budget of 5%, a store of 100 MW and 400 MWh at the largest
+    load, and ramps of 20% of Pmax.
+    """
+    day = fx.load_case("paper14").loads.sum(axis=1).to_numpy()
+    case = loaded(name).with_profile(0.6 + 0.4 * (day - day.min()) / np.ptp(day))
+    model: dict[str, Any] = {}
+    if "budget" in ties:
+        model["budget"] = fx.Budget("per-unit", 0.05)
+    if "storage" in ties:
+        model["providers"] = [fx.Storage(int(case.loads.max().idxmax()), 100, 400)]
+    if "ramps" in ties:
+        case = case.with_ramp(0.2)
+    return timed(lambda: fx.flexibility_index(case, gap=0.01, time_limit=60, **model), bounds)
+
+
 def sweep(name: str, engine: str) -> Timed:
     case = loaded(name, engine)
     return timed(lambda: fx.sweep(case, fx.spatial_pairs(case), engine=engine), statuses)

@@ -31,6 +31,12 @@ _FEWEST_PERIODS = 3
 _MOST_CELLS = 10_000_000
 """Controls times groups. A few dense arrays of this size take some hundred megabytes."""
 
+_MOST_AXES = 400
+"""In one period. A larger grid needs many different responses, which splitting finds sooner."""
+
+_MOST_SWINGS = 100_000
+"""To start with. Beyond this, the first solve takes minutes, and there is no bound until then."""
+
 _MOST_NEW_SWINGS = 40
 """For each group in a round. The best few often make the others needless."""
 
@@ -59,22 +65,29 @@ class Periods:
 
 
 def tied_periods(subbox: SubBox, deadline: Deadline) -> Periods | None:
-    """The box's periods, if some limit has controls of several. Else None."""
+    """The box's periods, if some limit has controls of several and the LP is not too large."""
     limits = subbox.limits
     equal = limits.lower == limits.upper
-    equalities = np.flatnonzero(equal)
-    if len(equalities) < _FEWEST_PERIODS or limits.size * len(equalities) > _MOST_CELLS:
+    if equal.sum() < _FEWEST_PERIODS:
         return None
-    C = abs(sparse.csr_array(limits.C(equalities, deadline)))
-    W = sparse.csr_array(subbox.exposure(equalities, deadline))
-    first, of_axes = alike(W)
-    own = C.T @ abs(W[:, first])
     plain = limits.explicit & ~equal
     plain[limits.bounds] = False
-    spans = abs(sparse.csr_array(limits.C(np.flatnonzero(plain), deadline))) @ own
-    if np.diff(sparse.csr_array(spans).indptr).max(initial=0) < _FEWEST_PERIODS:
+    ties = abs(sparse.csr_array(limits.C(np.flatnonzero(plain), deadline)))
+    if _longest_row(ties) < _FEWEST_PERIODS:
+        return None
+    C = abs(sparse.csr_array(limits.C(np.flatnonzero(equal), deadline)))
+    W = sparse.csr_array(subbox.exposure(np.flatnonzero(equal), deadline))
+    first, of_axes = alike(W)
+    if limits.size * len(first) > _MOST_CELLS or np.bincount(of_axes).max() > _MOST_AXES:
+        return None
+    own = C.T @ abs(W[:, first])
+    if own.nnz > _MOST_SWINGS or _longest_row(ties @ own) < _FEWEST_PERIODS:
         return None
     return Periods(of_axes, own.toarray() > 0, C[np.diff(W.indptr) == 0].sum(axis=0) > 0)
+
+
+def _longest_row(matrix: Any) -> int:
+    return int(np.diff(sparse.csr_array(matrix).indptr).max(initial=0))
 
 
 class HorizonSearch:
