@@ -71,6 +71,7 @@ function versions()
     for package in (FlexVL, JuMP, HiGHS, Clarabel)
         found["$(nameof(package)).jl"] = string(pkgversion(package))
     end
+    # fatou-ignore discouraged-function: HiGHS returns a static string.
     found["HiGHS"] = unsafe_string(HiGHS.Highs_version())
     return Record("versions" => found, "project" => dirname(something(Base.active_project(), "")))
 end
