@@ -113,7 +113,7 @@ def crosscheck(
     for quantity, method, solve in checks:
         what = f"{quantity} by {method}" if method else quantity
         most = f", for up to {limits[method]:g} s" if limits.get(method) else ""
-        results = []
+        results: list[tuple[Answer, float, Exception | None]] = []
         for solver in engines:
             step = f"{len(rows) + len(results) + 1}/{len(checks) * len(engines)}"
             tell(f"{step} {what}, engine {solver.name}{most}")

@@ -110,6 +110,7 @@ class JuliaEngine(Engine):
             links=messages.links_from(reply["links"]),
             link_use=floats(reply["link_use"]),
             stores=[floats(store).reshape(3, periods) for store in reply["stores"]],
+            outage_limits=None,
             **tables,
         )
         return Clearing.of(scenario, self.name, found)

@@ -133,7 +133,8 @@ def finding_from(record: Record, subject: Subject) -> Finding:
     outages = None
     if isinstance(subject, Scenario):
         worst = {name: values.reshape(subject.case.periods, -1) for name, values in worst.items()}
-        outages = subject.security and [limit[-1] for limit in record["limiting"]]
+        if subject.security is not None:
+            outages = [limit[-1] for limit in record["limiting"]]
     caveat = record["caveat"] or _NO_PROOF
     limiting = limiting_table(limits, outages)
     return Finding(lower, upper, departure, limiting, None, record["budget_error"], caveat, **worst)
