@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,7 +38,8 @@ class Outcome:
 
 def clear_market(scenario: Scenario) -> Outcome:
     """Clear with the built-in engine. The optimum meets any budget, so none is imposed."""
-    market = Market(scenario, "exact")
+    # At nominal a renewable is a plain unit. As a parameter, a pmax of 1e9 would set the scale.
+    market = Market(replace(scenario, renewables=()), "exact")
     x, duals, cost = least_cost(market)
     deferred = market.system.deferred
     return Outcome(

@@ -129,6 +129,13 @@ def test_a_reactance_that_is_nearly_zero(engine, x):
     assert engine == "julia" or result.verify()
 
 
+def test_a_renewable_with_no_limit_clears(engine):
+    """The other unit's price of 10 + 0.2 p reaches the renewable's 20 at 50 MW."""
+    units = {"bus": 1, "pmax": [1e9, 100], "cost": [(0, 20), (0, 10, 0.1)]}
+    result = fx.clear(two_buses().replace(generators=units), renewables=[1], engine=engine)
+    assert result.cost == close(30 * 20 + 50 * 10 + 0.1 * 50**2)
+
+
 @pytest.mark.parametrize("none", [1e8, 1e9, 1e15])
 @pytest.mark.parametrize("load", [0.0, 80.0])
 def test_limits_that_stand_for_none_clear(engine, load, none):
