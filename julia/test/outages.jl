@@ -61,6 +61,12 @@ end
     end
     reversed = parallel_lines((100, 150); load = 130, from_bus = 2, to_bus = 1)
     @test_throws r"line 2-1 .* by 30 MW from 1 to 2" clear(Scenario(reversed; n_1 = true))
+    # The tie takes all the load, until it is lost.
+    lines = [
+        Line(from_bus = 1, to_bus = 2, x = x, limit_mw = [mw])
+        for (x, mw) in ((0, 90), (1, 0))
+    ]
+    @test_throws "No emergency factor helps" clear(Scenario(two_buses(; lines); n_1 = true))
     waived = waive_overloads(scenario)
     @test near(only(waived.security.waived).overload_mw, 30)
     @test is_proved(flexibility_index(waived), 20 / 65)

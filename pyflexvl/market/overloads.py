@@ -106,12 +106,15 @@ def _infeasibility(scenario: Scenario, error: InfeasibleError) -> InfeasibleErro
 
 def _insecurity(scenario: Scenario, found: list[Waiver]) -> InfeasibleError:
     factor = least_emergency(scenario)
-    # Rounded up, so that the figure can be given as it is printed.
-    printed = math.ceil(factor * 1e6 - 1e-3) / 1e6
+    remedy = "No --emergency factor helps, since a line that is rated 0 MW has to carry power."
+    if math.isfinite(factor):
+        # Rounded up, so that the figure can be given as it is printed.
+        printed = math.ceil(factor * 1e6 - 1e-3) / 1e6
+        remedy = f"The case is secure at --emergency {printed:.6f} or more."
     return InfeasibleError(
         "The nominal load is not secure: no dispatch is within limits after every outage. The "
-        f"closest one overloads {worst_overloads(found, 5)}. The case is secure at --emergency "
-        f"{printed:.6f} or more. Or give --waive, to go on without these limits.",
+        f"closest one overloads {worst_overloads(found, 5)}. {remedy} Or give --waive, to go on "
+        "without these limits.",
         {limit.name: limit.overload_mw for limit in found},
         [limit.name for limit in found],
         least_emergency=factor,

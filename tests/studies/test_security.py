@@ -200,6 +200,15 @@ def test_emergency_ratings(engine):
     assert fx.flexibility_index(case, n_1=True, emergency=1.1, engine=engine).index == close(0.75)
 
 
+def test_no_factor_helps_a_line_rated_zero(engine):
+    """The tie takes all the load, until it is lost."""
+    case = twin_lines(x=[0.0, 0.1]).replace(varying={"lines.limit_mw": {2: [0.0]}})
+    with pytest.raises(fx.InfeasibleError, match=r"by 80 MW.*No --emergency factor") as caught:
+        fx.clear(case, n_1=True, engine=engine)
+    assert caught.value.least_emergency == math.inf
+    assert len(fx.clear(case, n_1=True, waive=True, engine=engine).waived) == 1
+
+
 def test_bottlenecks(engine):
     ranks = fx.rank_bottlenecks(twin_lines(limit_mw=[100.0, 110.0]), 2, n_1=True, engine=engine)
     assert ranks["index"].tolist() == close([0.5, 0.75])

@@ -3,15 +3,17 @@
 """
 Minimise `cost` over the intact market at nominal load. Each limit after an outage that the solution
 passes, at `share()` of its rating, goes to `write(model, key, flow, rating)`, and all is solved again.
+Returns whether there is a solution.
 """
 function minimise_with_outages!(write, market::Market, limits, cost::AffExpr, share, run::Run)
     model, flows, pending = market.model, vec(market.f), (; limits, written = Set{Int}())
     attach_solver!(model, run.solver)
     while true
-        minimise!(model, cost, run)
+        set_objective(model, MIN_SENSE, cost)
+        solve!(model, run) == :optimal || return false
         values, ceiling = values_of(flows), share() * (1 + PASSING)
         keys = worst_reached(pending, values, zero(values), ceiling, 0.0)
-        isempty(keys) && return
+        isempty(keys) && return true
         for key in keys
             weights, rating = deferred_row(limits, key)
             write(model, key, combination(weights, flows), rating)
@@ -33,12 +35,19 @@ an `InfeasibleError` if there is no dispatch even for the intact grid.
 function overloads(scenario::Scenario, run::Run)
     market, limits = intact_market(scenario, scenario.security, run)
     total, excess = zero(AffExpr), Tuple{Int, AffExpr, VariableRef}[]
-    minimise_with_outages!(market, limits, total, Returns(1.0), run) do model, key, flow, rating
+    solved = minimise_with_outages!(
+        market,
+        limits,
+        total,
+        Returns(1.0),
+        run,
+    ) do model, key, flow, rating
         passed = @variable(model, lower_bound = 0)
         @constraint(model, [way in (1, -1)], way * flow <= rating + passed)
         add_to_expression!(total, passed)
         return push!(excess, (key, flow, passed))
     end
+    solved || throw(no_minimum(:infeasible))
     least = TOLERANCE * max(sum(abs, scenario.case.loads) / 1000, 1.0e-3)
     found = Overload[
         overload(limits, key, value(flow), value(mw))
@@ -54,16 +63,22 @@ function overload(limits::OutageLimits, key::Int, flow::Float64, mw::Float64)
     return Overload(outage, element, period, mw, name, flow > 0 ? :upper : :lower)
 end
 
-"The least factor on the normal limits, after an outage, at which the nominal load is secure."
+"The least factor on the normal limits, after an outage, at which the load is secure, or `Inf`."
 function least_emergency(scenario::Scenario, run::Run)
     (; outages, waived) = scenario.security
     market, limits = intact_market(scenario, Security(outages, 1.0, waived), run)
     factor = @variable(market.model, lower_bound = 0)
     share() = value(factor)
-    minimise_with_outages!(market, limits, 1.0 * factor, share, run) do model, _, flow, rating
+    found = minimise_with_outages!(
+        market,
+        limits,
+        1.0 * factor,
+        share,
+        run,
+    ) do model, _, flow, rating
         return @constraint(model, [way in (1, -1)], way * flow <= rating * factor)
     end
-    return share()
+    return found ? share() : Inf
 end
 
 """
@@ -124,10 +139,13 @@ function insecurity(case::Case, found::Vector{Overload}, factor::Float64)
     worst = listing([overload_text(limit, case.lines[place[limit.line]]) for limit in found], 5)
     # Rounded up, so that the figure can be given as it is printed.
     printed = ceil(factor * 1.0e6 - 1.0e-3) / 1.0e6
+    remedy = isfinite(factor) ?
+        "The case is secure at emergency = $printed or more." :
+        "No emergency factor helps, since a line that is rated 0 MW has to carry power."
     return InfeasibleError(
         "The nominal load is not secure: no dispatch is within limits after every outage. The " *
-            "closest one overloads $worst. The case is secure at emergency = $printed or more. " *
-            "Or call waive_overloads, to go on without these limits.",
+            "closest one overloads $worst. $remedy Or call waive_overloads, to go on without " *
+            "these limits.",
         [limit.name => limit.overload_mw for limit in found],
         [limit.name for limit in found],
         Dict(limit.name => limit.side for limit in found),

@@ -41,20 +41,15 @@ def least_excess(system: LinearSystem) -> tuple[Indices, Vector]:
     """
     width = system.A.shape[1]
     program = _ExcessLP(system, np.zeros(width))
-    _solve(program)
+    if program.solve() != "optimal":
+        raise SolverError("The nominal point is feasible only to within rounding. Relax a limit.")
     amounts = program.lp.primal()[width:].reshape(-1, 2) @ np.array([1.0, -1.0])
     passed = np.abs(amounts) > TOLERANCE * typical_size(system)
     return program.keys[passed], amounts[passed]
 
 
 def least_share(system: LinearSystem) -> float:
-    """The least multiple of their caps at which all deferred limits hold."""
+    """The least multiple of their caps at which all deferred limits hold, or inf if none does."""
     program = _ShareLP(system, np.zeros(system.A.shape[1]))
     program.lp.add_columns([1.0], 0.0, np.inf)
-    _solve(program)
-    return program.lp.objective()
-
-
-def _solve(program: WholeLP) -> None:
-    if program.solve() != "optimal":
-        raise SolverError("The nominal point is feasible only to within rounding. Relax a limit.")
+    return program.lp.objective() if program.solve() == "optimal" else np.inf
