@@ -18,6 +18,10 @@ causal
     The method for a box without foresight.
 round
     The method for ellipsoids and norm balls.
+staged
+    A quick method for a box on like stages, such as hours, that only rates of change join.
+apart
+    The least index of parts that nothing ties together.
 
 The words, each with one meaning:
 
