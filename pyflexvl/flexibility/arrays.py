@@ -58,8 +58,13 @@ def digest(arrays: Iterable[Any]) -> str:
     """A SHA-256 digest of numbers, arrays and sparse matrices, any of which may be None."""
     found = hashlib.sha256()
     for array in arrays:
+        parts = [[] if array is None else array]
         if sparse.issparse(array):
-            entries = sparse.csr_array(array).sorted_indices().tocoo()
-            array = np.concatenate([entries.shape, entries.row, entries.col, entries.data])
-        found.update(b"|" + (np.array([] if array is None else array, "<f8") + 0.0).tobytes())
+            entries = sparse.csr_array(array).sorted_indices().tocoo(copy=False)
+            parts = [entries.shape, entries.row, entries.col, entries.data]
+        found.update(b"|")
+        for part in map(np.ravel, parts):
+            # In stretches, since a copy of a year's matrix takes hundreds of megabytes.
+            for start in range(0, len(part), _CHUNK_CELLS):
+                found.update((part[start : start + _CHUNK_CELLS].astype("<f8") + 0.0).tobytes())
     return found.hexdigest()

@@ -99,3 +99,14 @@ def test_substitution_equals_a_dense_solve():
     right = rng.normal(size=(300, 7))
     solved = Substitution(splu(sparse.csc_array(matrix))).solve(right)
     assert solved == pytest.approx(np.linalg.solve(matrix.toarray(), right), abs=1e-9)
+
+
+def test_loads_that_stay_in_groups_give_a_saved_bound(as_if_large, caplog, monkeypatch, tmp_path):
+    """With room for 20 responses, the 99 loads still come within half of the index 0.674687."""
+    case = library_case("case118_ieee")
+    monkeypatch.setattr(split_search, "_MOST_CELLS", 20 * 19)
+    result = fx.flexibility_index(case, gap=0.5)
+    assert "Round" not in caplog.text
+    assert 0.5 * 0.674687 <= result.lower <= 0.674687
+    assert '"patterns"' in result.to_json(tmp_path / "index.json")
+    assert fx.verify(tmp_path / "index.json", case)

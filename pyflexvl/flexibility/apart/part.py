@@ -41,7 +41,7 @@ class Piece:
     def of(cls, rule: Rule) -> Piece:
         """A box's rule, each of whose axes moves one parameter."""
         factor = sparse.csc_array(rule.factor)
-        responses = sparse.csc_array(rule.gain @ sparse.diags_array(1 / factor.data))
+        responses = sparse.csc_array(rule.gain.tocsc() @ sparse.diags_array(1 / factor.data))
         return cls(rule.shift, factor.sum(axis=1), rule.x, Responses(responses))
 
 

@@ -12,6 +12,7 @@ from pyflexvl.flexibility.arrays import Vector
 from pyflexvl.flexibility.box.certificates import system_rule
 from pyflexvl.flexibility.box.rule_search import CLOSE
 from pyflexvl.flexibility.box.search import BoxSearch
+from pyflexvl.flexibility.box.split_search import written_out
 from pyflexvl.flexibility.deadline import Deadline, OutOfTime
 from pyflexvl.flexibility.proof.bounds import (
     NOTHING_KNOWN,
@@ -50,7 +51,7 @@ class WholeBox(Search):
         new._sides = reduction.sides_from(
             self.reduction, old.root.master.sides if old.root else self._sides
         )
-        new._seed = old.best.responses if old.best else self._seed
+        new._seed = written_out(old.best.responses) if old.best else self._seed
         new._starts = [vertex.prices for vertex in old.vertices.found[:-3:-1]] or None
         new._earlier_upper = old.upper
         return new

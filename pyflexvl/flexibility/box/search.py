@@ -17,7 +17,7 @@ from pyflexvl.flexibility.arrays import Indices, Vector
 from pyflexvl.flexibility.box.horizon_search import HorizonSearch, tied_periods
 from pyflexvl.flexibility.box.pricing import NoResponse
 from pyflexvl.flexibility.box.rule_search import CLOSE, RuleSearch
-from pyflexvl.flexibility.box.split_search import SplitSearch, suits
+from pyflexvl.flexibility.box.split_search import SplitSearch, suits, written_out
 from pyflexvl.flexibility.box.subbox import AffineRule, SubBox, alike
 from pyflexvl.flexibility.box.vertices import VertexSearch
 from pyflexvl.flexibility.deadline import Deadline
@@ -124,7 +124,7 @@ class BoxSearch:
             if opening.run(seed) or self.is_zero:
                 return
             sides = np.append(sides, opening.sides)
-            seed = seed if opening.best is None else opening.best.responses
+            seed = seed if opening.best is None else written_out(opening.best.responses)
         self.root = RuleSearch(self.subbox, self.vertices, sides, self.deadline)
         with suppress(NoResponse):
             if steady and self.root.run(movable=self.limits.size - steady, rounds=3):

@@ -15,14 +15,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pyflexvl.flexibility.arrays import Indices, Vector, dense
-from pyflexvl.flexibility.box.groups import similar
+from pyflexvl.flexibility.arrays import Indices, Vector
+from pyflexvl.flexibility.box.groups import GroupResponses, similar, sketch
 from pyflexvl.flexibility.box.pricing import shared_responses
 from pyflexvl.flexibility.box.rule_search import CLOSE
 from pyflexvl.flexibility.box.splitting import Splitting
-from pyflexvl.flexibility.box.subbox import AffineRule, SubBox
+from pyflexvl.flexibility.box.subbox import AffineRule, SubBox, alike
 from pyflexvl.flexibility.box.vertices import VertexSearch
-from pyflexvl.flexibility.deadline import Deadline
+from pyflexvl.flexibility.deadline import Deadline, OutOfTime
 from pyflexvl.flexibility.system.sides import both_sides, priced_sides
 from pyflexvl.flexibility.system.step_lp import StepLP
 
@@ -30,16 +30,31 @@ _FEWEST_AXES = 400
 """With fewer, an LP for each parameter is quick, and reaches the last digits sooner."""
 
 _MOST_CELLS = 30_000_000
-"""Responses are dense, and several copies are alive at once: 240 MB each at this size."""
+"""Responses are dense, and several copies are alive at once: 240 MB each at this size.
+
+On a larger grid, the axes stay in as many groups as fit.
+"""
 
 _MOST_EQUALITIES = 300
 """Many equalities mean many periods, whose sparsity the LPs use and dense products do not."""
 
 _LEVELS = ((16, 8), (4, 4))
-"""The axes to a group, and the rounds, on the way to single axes. Each level costs about alike."""
+"""How many of the finest groups make one, and the rounds. Each level costs about alike."""
 
 _STEPS = 40
 """The steps of a round, which then cost about as much as finding the rule's usage."""
+
+_SETTLED = 0.01
+"""A coarse round ends early once no row is passed by more than this share."""
+
+_IDLE, _BUSY = 0.6, 0.9
+"""The share of its room that a row must use to stay: after a round, and after a level."""
+
+_OTHER_ROWS = 0.3
+"""In grouping, the weight of a limit that is not held. A coarse group may still pass it."""
+
+_MEASURES_TO_FINISH = 2.5
+"""A last rule is measured and then checked, and the check takes somewhat longer."""
 
 _STALLED = 0.8
 """Splitting ends once twice the steps have left this share of the gap."""
@@ -52,11 +67,17 @@ _log = logging.getLogger(__name__)
 
 def suits(subbox: SubBox) -> bool:
     """Whether splitting is the better start for this box."""
-    limits, axes = subbox.limits, len(subbox.half)
-    fits = 0 < limits.size * axes <= _MOST_CELLS
-    return (
-        axes >= _FEWEST_AXES and fits and (limits.lower == limits.upper).sum() <= _MOST_EQUALITIES
-    )
+    limits = subbox.limits
+    equalities = (limits.lower == limits.upper).sum()
+    return len(subbox.half) >= _FEWEST_AXES and limits.size > 0 and equalities <= _MOST_EQUALITIES
+
+
+def written_out(responses: Any) -> Any:
+    """Responses as a matrix, for another search to start from. None if that is too large."""
+    if not isinstance(responses, GroupResponses):
+        return responses
+    fits = len(responses.of_groups) * len(responses.group) <= _MOST_CELLS
+    return responses[:, :] if fits else None
 
 
 class SplitSearch:
@@ -69,6 +90,10 @@ class SplitSearch:
         first = priced_sides(vertices.worst.multipliers)
         self._centre = StepLP(limits, np.zeros((2 * len(limits.upper), 1)), first, deadline)
         self._seconds_to_measure = 0.0
+        self._equalities = np.flatnonzero(limits.lower == limits.upper)
+        # One response can serve several axes only if they move every equality alike.
+        _, self._kind = alike(subbox.exposure(self._equalities, deadline))
+        self._finest = max(min(len(subbox.half), _MOST_CELLS // limits.size), 1)
 
     @property
     def sides(self) -> Indices:
@@ -89,7 +114,7 @@ class SplitSearch:
             self._measure(start)
         if self.gap > _NEAR:
             splitting = Splitting(subbox, worst.z, worst.alpha, self.deadline)
-            if seed is not None and self.best is not None:
+            if seed is not None and self.best is not None and self._finest == len(subbox.half):
                 splitting.regroup(np.arange(len(subbox.half)))
                 splitting.start_from(self.best.z, seed)
             splitting.add(np.flatnonzero(worst.multipliers))
@@ -107,21 +132,18 @@ class SplitSearch:
         return even if loss <= 1 + _NEAR else None
 
     def _descend_levels(self, splitting: Splitting, levels: tuple[tuple[int, int], ...]) -> None:
-        axes = len(self.subbox.half)
-        for members, rounds in levels:
+        for coarseness, rounds in levels:
             for done in range(rounds):
                 if done % 2 == 0:
-                    self._regroup(splitting, axes // members)
-                self._advance(splitting, _STEPS)
-                z, responses = splitting.rule()
-                half = np.bincount(splitting.group, self.subbox.half).astype(float)
-                means = sparse.csc_array(self.subbox.axes @ splitting.shares())
-                coarse = replace(self.subbox, axes=means, half=half)
-                self._add_passed(splitting, z, coarse.usage(responses, self.deadline))
-            splitting.drop_idle()
+                    self._regroup(splitting, self._finest // coarseness)
+                self._advance(splitting, _STEPS, enough=_SETTLED)
+                if self._is_late:
+                    break
+                self._add_passed_by_groups(splitting)
+            splitting.drop_idle(_BUSY)
             if not self._try_rule(splitting):
                 return
-        splitting.regroup(np.arange(axes))
+        self._regroup(splitting, self._finest)
         gaps: list[float] = []
         while len(gaps) < 4 or gaps[-1] < _STALLED * gaps[-4]:
             # Every three rounds take as many steps as all before them.
@@ -131,27 +153,42 @@ class SplitSearch:
             gaps.append(self.gap)
 
     def _regroup(self, splitting: Splitting, count: int) -> None:
-        rows = np.append(splitting.rows, np.flatnonzero(self.limits.lower == self.limits.upper))
-        exposure = dense(self.subbox.exposure(rows, self.deadline))
-        scaled = exposure / splitting.half_width[rows, None]
-        splitting.regroup(similar(scaled, self.subbox.half, count))
+        if count == len(self.subbox.half):
+            splitting.regroup(np.arange(count))
+            return
+        weights = np.full(len(self.limits.upper), _OTHER_ROWS)
+        weights[splitting.rows], weights[self._equalities] = 1.0, 0.0
+        points = self.subbox.axes.T @ sketch(self.limits, weights / splitting.half_width)
+        splitting.regroup(similar(points, self.subbox.half, count, self._kind))
 
-    def _advance(self, splitting: Splitting, steps: int) -> None:
-        """Take steps, but leave the time to make a rule of them, and to check it."""
+    @property
+    def _is_late(self) -> bool:
+        """Whether there is only just time to make a rule of the iterate, and to check it."""
+        return self.deadline.remaining() < _MEASURES_TO_FINISH * self._seconds_to_measure
+
+    def _advance(self, splitting: Splitting, steps: int, enough: float = 0.0) -> None:
+        if self._is_late and self.best is not None:
+            raise OutOfTime
         splitting.aim_at(self.vertices.worst.alpha)
-        needed = 2 * self._seconds_to_measure
-        in_time = self.deadline.remaining() > needed
         for _ in range(steps):
-            splitting.step()
-            if in_time and self.deadline.remaining() < needed:
+            if splitting.step() < enough or self._is_late:
                 break
+
+    def _add_passed_by_groups(self, splitting: Splitting) -> None:
+        """A cheap look for missing limits, with each group taken as one axis at its mean."""
+        z, responses = splitting.rule()
+        half = np.bincount(splitting.group, self.subbox.half).astype(float)
+        means = sparse.csc_array(self.subbox.axes @ splitting.shares())
+        usage = replace(self.subbox, axes=means, half=half).usage(responses, self.deadline)
+        splitting.drop_idle(_IDLE)
+        self._add_passed(splitting, z, usage)
 
     def _try_rule(self, splitting: Splitting) -> bool:
         """Measure the present iterate. Says whether there is reason to go on."""
         z, responses = splitting.rule()
-        if (exact := splitting.balanced(responses[:, splitting.group])) is None:
+        if (exact := splitting.balanced(responses)) is None:
             return False
-        self._add_passed(splitting, z, self._measure(exact))
+        usage = self._measure(GroupResponses(exact, splitting.group))
         _log.info(
             "Splitting on %d groups and %d rows: radius %.7g to %.7g",
             responses.shape[1],
@@ -159,6 +196,7 @@ class SplitSearch:
             self.best.alpha if self.best else 0.0,
             self.vertices.worst.alpha,
         )
+        self._add_passed(splitting, z, usage)
         return self.gap > _NEAR
 
     def _measure(self, responses: Any) -> Vector:
@@ -183,5 +221,5 @@ class SplitSearch:
         over = both_sides(self.limits.effect(z)) + splitting.alpha * usage - self._centre.room
         excess = over.reshape(-1, 2).max(axis=1) / splitting.half_width
         excess[splitting.rows] = excess[self.limits.bounds] = 0.0
-        worst = np.argsort(-excess)[: max(200, len(splitting.rows) // 2)]
+        worst = np.argsort(-excess)[: max(200, len(splitting.rows))]
         splitting.add(worst[excess[worst] > 0])

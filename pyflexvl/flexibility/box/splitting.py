@@ -55,6 +55,9 @@ class Splitting:
         self._iterate = np.zeros((limits.size, 2), np.float32)
         self._thresholds = np.zeros(limits.size, np.float32)
         self._equations: tuple[Any, Any] | None = None
+        # The equalities, then the rows: on the controls, and on the centre's shift and the axes.
+        self._C, self._W = self._dense(self._equalities)
+        self._buffer = np.empty_like(self._iterate)
 
     @property
     def _widths(self) -> Vector:
@@ -102,58 +105,75 @@ class Splitting:
         rows = np.setdiff1d(rows, np.append(self.rows, self._equalities))
         rows = rows[(rows < self.limits.bounds.start) | (rows >= self.limits.bounds.stop)]
         if len(rows):
-            matrix, sides = self._on_controls(rows)
+            C, W = self._dense(rows)
+            matrix, sides = self._on_controls(rows, C, W)
             values = (matrix @ self._controls() - sides) / self.half_width[rows, None]
             self._iterate = np.vstack([self._iterate, values.astype(np.float32)])
             self._thresholds = np.append(self._thresholds, np.zeros(len(rows), np.float32))
+            self._C, self._W = np.vstack([self._C, C]), np.vstack([self._W, W])
             self.rows, self._equations = np.append(self.rows, rows), None
 
-    def drop_idle(self) -> None:
-        """Let go of the rows that have room to spare, which only slow the others down."""
+    def drop_idle(self, share: float) -> None:
+        """Let go of the rows that use less than this share, and only slow the others down."""
         size = self.limits.size
-        busy = np.abs(self._iterate[size:]) @ self._weights.astype(np.float32) > 0.9
+        busy = np.abs(self._iterate[size:]) @ self._weights.astype(np.float32) > share
         kept = np.append(np.ones(size, dtype=bool), busy)
         self._iterate, self._thresholds = self._iterate[kept], self._thresholds[kept]
+        kept = np.append(np.ones(len(self._equalities), dtype=bool), busy)
+        self._C, self._W = self._C[kept], self._W[kept]
         self.rows, self._equations = self.rows[busy], None
 
-    def _on_controls(self, rows: Indices) -> tuple[Vector, Vector]:
+    def _dense(self, rows: Indices) -> tuple[Any, Any]:
+        C, W = (dense(of(rows, self.deadline)) for of in (self.limits.C, self.limits.W))
+        on_axes = np.column_stack([W @ self.subbox.centre, W @ self.subbox.axes])
+        return C.astype(np.float32), on_axes.astype(np.float32)
+
+    def _on_controls(self, rows: Indices, C: Any, W: Any) -> tuple[Vector, Vector]:
         """These limits' scaled rows, times their half widths, are ``matrix @ controls - sides``."""
-        limits, subbox = self.limits, self.subbox
-        C = dense(limits.C(rows, self.deadline))
-        shift = self.alpha * (limits.W(rows, self.deadline) @ subbox.centre)
-        centre = (self._middle[rows] - C @ self._middle[limits.bounds] - shift) / _CENTRE_WEIGHT
-        moves = self._size * dense(subbox.exposure(rows, self.deadline) @ self.shares())
-        return C * self.half_width[limits.bounds], np.column_stack([centre, -moves])
+        bounds = self.limits.bounds
+        centre = self._middle[rows] - C @ self._middle[bounds] - self.alpha * W[:, 0]
+        moves = self._size * (W[:, 1:] @ self.shares())
+        return C * self.half_width[bounds], np.column_stack([centre / _CENTRE_WEIGHT, -moves])
+
+    def _orthonormal_equations(self) -> tuple[Any, Any]:
+        """``matrix @ iterate == sides``. Orthonormal equations project by themselves."""
+        rows = np.append(self._equalities, self.rows)
+        matrix, sides = self._on_controls(rows, self._C, self._W)
+        own = np.eye(len(rows), len(self.rows), -len(self._equalities))
+        matrix = np.hstack([matrix, -own * self.half_width[self.rows]])
+        lengths = np.maximum(np.linalg.norm(matrix, axis=1), 1e-12)[:, None]
+        matrix, sides = matrix / lengths, sides / lengths
+        # The diagonal copes with repeated equations.
+        root = np.linalg.cholesky(matrix @ matrix.T + 1e-11 * np.eye(len(matrix)))
+        matrix, sides = (
+            linalg.solve_triangular(root, part, lower=True, check_finite=False).astype(np.float32)
+            for part in (matrix, sides)
+        )
+        return matrix, sides
 
     def _correction(self) -> Any:
-        """What the iterate must lose to obey the equations."""
+        """What the iterate must lose to obey the equations. The next call overwrites it."""
         if self._equations is None:
-            count = len(self.rows)
-            matrix, sides = self._on_controls(np.append(self.rows, self._equalities))
-            matrix = np.hstack([matrix, -np.eye(len(matrix), count) * self.half_width[self.rows]])
-            lengths = np.maximum(np.linalg.norm(matrix, axis=1), 1e-12)[:, None]
-            matrix, sides = matrix / lengths, sides / lengths
-            # Orthonormal equations project by themselves. The diagonal copes with repeated ones.
-            root = np.linalg.cholesky(matrix @ matrix.T + 1e-11 * np.eye(len(matrix)))
-            matrix, sides = (
-                linalg.solve_triangular(root, part, lower=True, check_finite=False)
-                for part in (matrix, sides)
-            )
-            self._equations = matrix.astype(np.float32), sides.astype(np.float32)
+            self._equations = self._orthonormal_equations()
+        if self._buffer.shape != self._iterate.shape:
+            self._buffer = np.empty_like(self._iterate)
         matrix, sides = self._equations
-        return matrix.T @ (matrix @ self._iterate - sides)
+        return np.matmul(matrix.T, matrix @ self._iterate - sides, out=self._buffer)
 
     def _controls(self) -> Any:
         size = self.limits.size
         return self._iterate[:size] - self._correction()[:size]
 
-    def step(self) -> None:
+    def step(self) -> float:
+        """Move on. Returns the most by which the last iterate passed a row, as a share of it."""
         self.deadline.remaining()
         correction, weights = self._correction(), self._weights.astype(np.float32)
-        height = max(_BLOCK_CELLS // len(weights), 1)
+        height, fullest = max(_BLOCK_CELLS // len(weights), 1), 0.0
         for start in range(0, len(correction), height):
             rows = slice(start, start + height)
-            reflected = self._iterate[rows] - 2 * correction[rows]
+            reflected = self._iterate[rows] - correction[rows]
+            fullest = max(fullest, float((np.abs(reflected) @ weights).max()))
+            reflected -= correction[rows]
             cut = _thresholds(np.abs(reflected), weights, self._thresholds[rows])
             self._thresholds[rows] = cut
             np.minimum(reflected, cut[:, None], out=reflected)
@@ -161,6 +181,7 @@ class Splitting:
             reflected += correction[rows]
             reflected *= _RELAXATION
             self._iterate[rows] -= reflected
+        return fullest - 1
 
     def rule(self) -> tuple[Vector, Vector]:
         """The controls at the centre, and each group's response, at the radius aimed for."""
@@ -169,10 +190,10 @@ class Splitting:
         return controls[:, 0] * _CENTRE_WEIGHT + self._middle[bounds], controls[:, 1:] / self._size
 
     def balanced(self, responses: Vector) -> Vector | None:
-        """Responses for the axes, moved to keep the equalities exactly. None if they cannot."""
+        """The groups' responses, moved to keep the equalities exactly. None if they cannot."""
         C = sparse.csr_array(self.limits.C(self._equalities, self.deadline))
-        W = dense(self.subbox.exposure(self._equalities, self.deadline))
-        swing = self.alpha * (np.abs(responses) @ self.subbox.half)
+        W = dense(self.subbox.exposure(self._equalities, self.deadline) @ self.shares())
+        swing = self.alpha * (np.abs(responses) @ np.bincount(self.group, self.subbox.half))
         responses[swing < _LEAST_SWING] = swing[swing < _LEAST_SWING] = 0.0
         spread = (C * swing).T
         responses -= spread @ (np.linalg.pinv(dense(C @ spread)) @ (C @ responses + W))

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from pyflexvl.flexibility.arrays import Indices, Vector, chunks, dense
+from pyflexvl.flexibility.box.groups import GroupResponses
 from pyflexvl.flexibility.deadline import Deadline
 from pyflexvl.flexibility.solvers.threads import side_by_side
 from pyflexvl.flexibility.system.reduction import Limits
@@ -59,7 +60,10 @@ class SubBox:
 
     def moves(self, responses: Any, rows: Indices, deadline: Deadline) -> Vector:
         """How each axis moves these limits, under these responses."""
-        return dense(self.limits.C(rows, deadline) @ responses + self.exposure(rows, deadline))
+        C, exposure = self.limits.C(rows, deadline), self.exposure(rows, deadline)
+        if isinstance(responses, GroupResponses):
+            return (C @ responses.of_groups)[:, responses.group] + dense(exposure)
+        return dense(C @ responses + exposure)
 
     def split(self, axis: int) -> list[SubBox]:
         """The two sub-boxes on which ``axis`` is at one of its ends."""

@@ -19,7 +19,7 @@ from pyflexvl.flexibility.system.step_lp import RayLP, Step
 _MOST_FOLLOWED = 4
 """A descent costs a few LPs, and the dearest sides are the likeliest to hide a worse vertex."""
 
-_WORTH_AN_ESTIMATE = 1e-3
+_WORTH_A_DEAR_RAY = 1e-3
 """Where a ray takes a second, a descent goes on only while each step gains this share."""
 
 _STEPS_AHEAD = 2
@@ -73,7 +73,7 @@ class VertexSearch:
             if math.isinf(ray.total):
                 return
             prices = self._keep(ray, direction).prices
-            if ray.total >= last * (1 - (_WORTH_AN_ESTIMATE if ray.is_estimate else 1e-10)):
+            if ray.total >= last * (1 - (_WORTH_A_DEAR_RAY if self.rays.is_crowded else 1e-10)):
                 return
             hoped_for = ray.total - _STEPS_AHEAD * (last - ray.total)
             if ray.is_estimate and hoped_for > self.worst.alpha:
@@ -92,7 +92,7 @@ class VertexSearch:
         before = self.worst.alpha
         self._descend_from(rule, multipliers, weights)
         if self.rays.is_crowded:
-            gained = self.worst.alpha < before * (1 - _WORTH_AN_ESTIMATE)
+            gained = self.worst.alpha < before * (1 - _WORTH_A_DEAR_RAY)
             self._calls_to_skip = self._last_wait = 0 if gained else 2 * self._last_wait + 1
 
     def _descend_from(self, rule: AffineRule, multipliers: Vector, weights: Vector) -> None:

@@ -30,7 +30,7 @@ class ExtensionAudit:
 
     def swings(self, rule: Rule) -> tuple[Swing, Vector]:
         """A rule's swing on the system, and the margin that it needs on each new limit."""
-        new, gain = self.extension, sparse.csr_array(rule.gain)
+        new, gain = self.extension, sparse.csr_array(rule.gain.tocsc())
         own = gain[self._count :]
         pushed = sparse.csr_array(new.columns) @ own
         swing = self.audit.swing(replace(rule, gain=gain[: self._count]), math.inf, pushed=pushed)

@@ -46,14 +46,19 @@ _DENSE_CELLS = 400_000
 _MANY_STATES = 1000
 """With fewer states, dense rows are few too, and warm starts outrun an interior-point method."""
 
+_MOST_FOR_PANELS = 200_000
+"""More states mean many periods, whose factors are too sparse to gain from wide panels."""
+
 _MANY_COLUMNS = 12
 """With fewer right-hand sides, SuperLU is as quick as solving for them all at once."""
 
 
 def factorise(square: Any) -> Any:
     """The LU factors of state equations."""
+    # SuperLU's work space is a dense column for each of a panel's.
+    narrow = {"panel_size": 1, "relax": 1} if square.shape[0] > _MOST_FOR_PANELS else {}
     try:
-        return splu(sparse.csc_array(square), **_NEARLY_SYMMETRIC)
+        return splu(sparse.csc_array(square), **_NEARLY_SYMMETRIC, **narrow)
     except RuntimeError:
         raise InputError(
             "The state equations are singular, so flows are not determined. On a grid, look "

@@ -24,6 +24,7 @@ _SYSTEM = ("A", "E", "lower", "upper", "x_lower", "x_upper", "nominal")
 _SHAPE = ("factor", "shift", "floor")
 _RULE = ("shift", "factor", "x", "gain", "sector", "shed")
 _BRANCH = (*_RULE, "groups", "ends")
+_REPEATED = ("patterns", "pattern", "scale", "variables", "start")
 _CIRCUIT = ("start", "end", "reactance", "rank")
 
 _MOST_UNLISTED = 10**7
@@ -63,7 +64,7 @@ def _encode_array(array: Any) -> Any:
     if array is None:
         return None
     if isinstance(array, RepeatedGain):
-        array = array.tocsc()
+        return _arrays(array, _REPEATED)
     if not sparse.issparse(array):
         return [exact(value) for value in array.tolist()]
     entries = array.tocoo()
@@ -90,7 +91,7 @@ def decode_proof(data: dict[str, Any]) -> Proof:
             _vector(parts["shift"], parameters),
             factor,
             _vector(parts["x"], variables),
-            _matrix(parts["gain"], variables, factor.shape[1]),
+            _gain(parts["gain"], variables, factor.shape[1]),
             sector,
             None if shed is None else _matrix(shed, 2 * (rows + variables), parameters + planes),
         )
@@ -102,6 +103,19 @@ def decode_proof(data: dict[str, Any]) -> Proof:
     multipliers = None if data["multipliers"] is None else _vector(data["multipliers"], rows)
     paths = _paths(data["paths"], rows, parameters) if "paths" in data else None
     return proof_of(system, shape, tuple(map(rule, data["rules"])), multipliers, paths)
+
+
+def _gain(data: dict[str, Any], variables: int, axes: int) -> Any:
+    if "patterns" not in data:
+        return _matrix(data, variables, axes)
+    patterns, places = _matrix(data["patterns"], None), _indices(data["variables"], variables)
+    pattern = _indices(data["pattern"], patterns.shape[1])
+    start = _indices(data["start"], len(places) + 1)
+    _require(len(pattern) == len(start) == axes, "a list has the wrong length")
+    entries, lengths = patterns.tocoo(), np.zeros(patterns.shape[1], np.int64)
+    np.maximum.at(lengths, entries.col, entries.row + 1)
+    _require((start + lengths[pattern] <= len(places)).all(), "a position is out of range")
+    return RepeatedGain(patterns, pattern, _vector(data["scale"], axes), places, start, variables)
 
 
 def _paths(data: dict[str, Any], rows: int, parameters: int) -> Paths:
