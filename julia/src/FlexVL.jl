@@ -19,7 +19,7 @@ import PrecompileTools
 import Random
 import SpecialFunctions
 
-export set_uncertain, uncertain_variables, nominal_point, set_states
+export set_uncertain, uncertain_variables, nominal_point, set_states, set_stage
 export Box, Ellipsoid, Ball
 export flexibility_index, rank_bottlenecks, psi, feasible, stochastic_index, centre
 export Case, Generator, Line, DCLine, StorageUnit, read_case

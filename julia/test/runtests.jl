@@ -17,6 +17,7 @@ is_proved(result, expected) = result.status == :proved && near(result.index, exp
     include("refusals.jl")
     include("checks.jl")
     include("deferred.jl")
+    include("foresight.jl")
     include("sets.jl")
     include("market.jl")
     include("outages.jl")

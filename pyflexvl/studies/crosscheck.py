@@ -20,6 +20,7 @@ from pyflexvl.flexibility.solve import METHODS
 from pyflexvl.flexibility.system.linear import LinearSystem
 from pyflexvl.grid.case import Case
 from pyflexvl.grid.scenario import ModelOptions, Scenario
+from pyflexvl.studies.foresight import with_foresight_of
 from pyflexvl.studies.problem import Problem, check_solving
 
 _COLUMNS = ["quantity", "method", "engine", "lower", "upper", "status", "seconds", "note"]
@@ -38,6 +39,7 @@ def crosscheck(
     *,
     uncertainty: UncertaintySet | None = None,
     deviation: float | None = None,
+    foresight: str = "full",
     engine: str | Engine = "julia",
     time_limit: float | Literal["short"] | None = "short",
     progress: Callable[[str], None] | None = None,
@@ -51,10 +53,13 @@ def crosscheck(
         A grid, or any linear system.
     uncertainty, deviation
         The set, as for `flexibility_index`: by default a box of half of each load.
+    foresight : {"full", "none"}
+        With ``none``, the index is that without foresight, which has no method ``kkt``. Julia
+        solves the whole tree for it, so the case must be small.
     engine
         The engine to hold against ``highs``: a name, or a `JuliaEngine`.
     time_limit
-        Seconds for each of the four indexes, or None for no limit. ``"short"`` gives the method
+        Seconds for each index, or None for no limit. ``"short"`` gives the method
         ``auto`` 60 and the method ``kkt`` 5.
     progress
         Called with a line of text as each solve starts.
@@ -73,7 +78,7 @@ def crosscheck(
     Raises
     ------
     InputError
-        If an argument is wrong, or both engines refuse the index.
+        If an argument is wrong, both engines refuse the index, or one does without foresight.
     InfeasibleError
         If both engines find no dispatch at nominal load.
     SolverError
@@ -93,17 +98,19 @@ def crosscheck(
     tell = progress or (lambda step: None)
     problem = Problem.of(case, uncertainty, deviation, model)
     subject, shape = problem.subject, problem.shape
+    asked = with_foresight_of(problem, case, foresight).subject
+    methods = METHODS if foresight == "full" else ("auto",)
     engines = [get_engine("highs"), get_engine(engine)]
     tell(f"Starting the engine {engines[1].name}")
     engines[1].psi(LinearSystem(None, [[1]], [1], [0]), np.zeros(1))  # Starts it, off the clock.
 
     def index(method: str, solver: Engine) -> Answer:
-        found = solver.index(subject, shape, method, limits[method])
+        found = solver.index(asked, shape, method, limits[method])
         lower, upper = shape.index_at(found.lower), shape.index_at(found.upper)
         return lower, upper, status_of(lower, upper)
 
     checks: list[tuple[str, str, Callable[[Engine], Answer]]] = [
-        ("index", method, partial(index, method)) for method in METHODS
+        ("index", method, partial(index, method)) for method in methods
     ]
     checks.append(("psi", "", lambda solver: _exact(solver.psi(subject, problem.nominal))))
     if isinstance(subject, Scenario):
@@ -121,6 +128,8 @@ def crosscheck(
         first, second = (error for _, _, error in results)
         if not rows and first is not None and type(first) is type(second):
             raise first
+        if not rows and foresight == "none" and isinstance(second, InputError):
+            raise second  # A tree that is too large is no disagreement.
         for solver, (answer, seconds, error) in zip(engines, results, strict=True):
             rows.append((quantity, method, solver.name, *answer, seconds, str(error or "")))
     table = pd.DataFrame(rows, columns=_COLUMNS)

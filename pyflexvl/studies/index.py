@@ -64,7 +64,7 @@ def flexibility_index(
     gap : float, optional
         Stop once the lower bound is within this share of the upper, such as 0.01.
     progress : callable, optional
-        Called with the lower and upper bound whenever the built-in engine improves one.
+        Called with the lower and upper bound whenever one improves.
     **model
         The keywords of ``ModelOptions``.
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pandas as pd
 import pytest
-from support import close, reference, two_buses
+from support import close, reference, two_buses, without_foresight
 
 import pyflexvl as fx
 from pyflexvl.cli import main
@@ -91,6 +91,20 @@ def test_crosscheck_command(julia, capsys):
     printed = capsys.readouterr()
     assert printed.out.count("refused") == 2
     assert "kkt takes an uncut box" in printed.err
+
+
+def test_crosscheck_without_foresight(julia):
+    record = reference("foresight")["records"][3]
+    case, model = without_foresight(record)
+    table = fx.crosscheck(case, foresight="none", **model)
+    assert table["agrees"].all()
+    assert table.query("quantity == 'index'")["upper"].tolist() == close([record["index"]] * 2)
+
+
+@pytest.mark.parametrize("command", [["crosscheck"], ["index", "--engine", "julia"]])
+def test_a_large_tree_is_refused(julia, capsys, command):
+    assert main([*command, "paper14", "--foresight", "none"]) == fx.InputError.exit_code
+    assert "264 uncertain quantities give 2^264 paths" in capsys.readouterr().err
 
 
 def test_crosscheck_of_an_infeasible_case(julia):

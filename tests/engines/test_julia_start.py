@@ -10,7 +10,7 @@ import tomllib
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from support import close, two_buses
+from support import close, reference, two_buses
 
 import pyflexvl as fx
 from pyflexvl.engines.julia import environment, libstdcxx
@@ -185,6 +185,21 @@ assert "juliacall" not in sys.modules
     done = python(["-c", script], os.environ)
     assert done.returncode == 0, done.stderr
     assert float(done.stdout) == close(0.058466316)
+
+
+def test_the_milp_runs_where_it_can_be_stopped_and_tells_its_bounds(julia):
+    script = """
+import sys, pyflexvl as fx
+def stop(lower, upper):
+    if upper < 1:
+        print(lower, upper, "juliacall" in sys.modules)
+        raise KeyboardInterrupt
+fx.flexibility_index(fx.load_case("paper118"), method="kkt", engine="julia", progress=stop)
+"""
+    done = python(["-c", script], os.environ)
+    lower, upper, embedded = done.stdout.split()
+    assert float(lower) <= reference("paper118")["base_index"] <= float(upper) + 1e-8
+    assert (embedded, done.stderr.splitlines()[-1]) == ("False", "KeyboardInterrupt")
 
 
 def test_worker_threads_are_served_by_another_process(julia):

@@ -54,7 +54,7 @@ def test_only_the_late_variable_can_follow_a_late_parameter():
     assert fx.flexibility_index(STAGED, uncertainty=BOX).index == close(12)
 
 
-def test_a_cyclic_store_ends_at_a_level_that_is_chosen_before_the_day():
+def test_a_cyclic_store_ends_at_a_level_that_is_chosen_before_the_day(engine):
     """The unit gives 10 MW, no more and no less, so the store takes up every error of ±1 MW."""
     case = fx.Case(
         buses={"bus": [1, 2], "load_mw": [0, 10]},
@@ -64,8 +64,9 @@ def test_a_cyclic_store_ends_at_a_level_that_is_chosen_before_the_day():
     store = {"bus": [2], "energy_mwh": [8], "power_mw": [9]}
     free = case.replace(storage=store | {"initial_mwh": [4]})
     cyclic = case.replace(storage=store | {"cyclic": [True]})
-    assert fx.flexibility_index(free, deviation=0.1, foresight="none").index == close(2)
-    assert fx.flexibility_index(cyclic, deviation=0.1, foresight="none").index == 0
+    asked = {"deviation": 0.1, "foresight": "none", "engine": engine}
+    assert fx.flexibility_index(free, **asked).index == close(2)
+    assert fx.flexibility_index(cyclic, **asked).index == 0
 
 
 @pytest.mark.parametrize(

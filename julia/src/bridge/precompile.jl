@@ -55,6 +55,7 @@ function warm_up_requests()
         variables = ["x1", "x2"],
         states = "",
         equations = "",
+        stages = packed([0, 1, 0, 1]),
     )
     box, task, method = shape(half, "inf"), "index", "auto"
     return Any[
@@ -73,6 +74,7 @@ function warm_up_requests()
         (; task = "sweep", scenario = bare, shape = box, method, links, sizes = packed([2])),
         (; task, scenario = (; scenario..., budget), shape = box, method),
         (; task, scenario, shape = box, method = "kkt"),
+        (; task, scenario = secure, shape = box, method = "tree"),
         (; task, scenario, shape = shape(half, "inf", -1.0), method),
         (; task, scenario, shape = shape(half, "2.0"), method),
         (; task, system, shape = shape([1, 1], "inf"), method),

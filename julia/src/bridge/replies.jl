@@ -9,6 +9,7 @@ function finding_reply(system::Union{Nothing, System}, found::Finding, market)
         "budget_error" =>
             market === nothing || market.budget === nothing ? nothing : market.offer_error,
         "caveat" => found.caveat,
+        "paths" => Any[packed(path) for path in found.paths],
         "worst" => found.solution === nothing ? nothing : worst_reply(system, found, market),
     )
 end
@@ -24,7 +25,9 @@ function worst_reply(system::System, found::Finding, market)
     return Record("variables" => solved([reference(system, k) for k in system.bounds]))
 end
 
-function reply_findings(request::Record, run::Run)
+"The bounds so far go to `listen`, a few times a second."
+function reply_findings(request::Record, run::Run, listen)
+    run.poll = () -> listen(packed(run.bounds()))
     subject = until_deadline(() -> subject_from(request, run))
     subject === nothing && return Any[finding_reply(nothing, Finding(), nothing)]
     system, shape = System(first(subject)), shape_from(request["shape"])
@@ -81,7 +84,7 @@ function reply_to(request::Record, run::Run, listen)
     task == "versions" && return versions()
     task == "clear" && return reply_clearing(Clearing(scenario_from(request["scenario"]), run))
     task == "sweep" && return reply_sweep(request, run, listen)
-    task in ("index", "ranking") && return reply_findings(request, run)
+    task in ("index", "ranking") && return reply_findings(request, run, listen)
     model = first(subject_from(request, run))
     task == "psi" && return packed(psi(model, floats(request["point"]); options...))
     if task == "feasible"
@@ -100,8 +103,8 @@ end
 (listener::Listener)(text::String) = (listener.call(text); nothing)
 
 """
-Answer one request. `listen` gets a sweep's rows, and otherwise empty text, a few times a second;
-what it throws ends the work.
+Answer one request. `listen` gets a sweep's rows, an index's bounds, and otherwise empty text, a few
+times a second; what it throws ends the work.
 """
 function serve(text::String, @nospecialize(listen))
     request, listener = parse_json(text), Listener(listen)

@@ -93,6 +93,7 @@ function model_from(record::Record)
         return set_label(add_constraint(model, build_constraint(error, row, sets[k])), label)
     end
     set_states(x[integers(record["states"]) .+ 1], rows[integers(record["equations"]) .+ 1])
+    foreach(set_stage, [x; xi], integers(record["stages"]))
     return model
 end
 

@@ -8,6 +8,7 @@
 #   points    Questions about single points: psi, feasibility of samples, centres.
 #   box       The method for a box.
 #   round     The method for ellipsoids and norm balls.
+#   causal    The method for a box without foresight.
 #
 #   parameter       An uncertain variable. Its *departure* is how far it is from nominal.
 #   state, control  A state is a variable that the equalities determine. The rest are controls.
@@ -21,6 +22,9 @@
 #   rule, response  A rule sets the controls as an affine function of the departure. Its column for
 #                   one parameter is that parameter's response. A rule gives a lower bound.
 #   cut             A sum of limits in which the controls cancel, so that it bounds the departures.
+#   stage           When a parameter is seen, or a variable set, if there is no foresight.
+#   path, tree      A path takes each parameter in turn to one of its ends. Paths with the same
+#                   past share what has been set so far, which makes them a tree.
 
 include("solvers/run.jl")
 include("solvers/expressions.jl")
@@ -35,6 +39,7 @@ include("system/form.jl")
 include("system/reduction.jl")
 include("system/lazy_lp.jl")
 include("system/step_lp.jl")
+include("system/tree.jl")
 
 include("proof/rule.jl")
 include("proof/audit.jl")
@@ -59,6 +64,8 @@ include("box/extension_search.jl")
 
 include("round/cones.jl")
 include("round/search.jl")
+
+include("causal/search.jl")
 
 include("proof/check.jl")
 include("solve.jl")

@@ -25,6 +25,9 @@ variables at `upper`, and `limiting` the limits that bind there. `confidence` is
 chi-square level at `lower`. `value(result, x)` reads any variable or expression of `model` at
 the worst case.
 
+Without foresight, each of `paths` holds the uncertain variables at `upper`, and beyond it no early
+decision serves them all. The first is `worst_case`, and `limiting` covers them all.
+
 Both bounds have passed a check on the unreduced model, unless `caveat` says that they are not
 certified. It also says why a check or a solver left them apart, or which equalities hold the
 index at 0.
@@ -41,12 +44,15 @@ struct IndexResult
     caveat::Union{Nothing, String}
     model::Model
     solution::Union{Nothing, Solution}
+    paths::Vector{Vector{Float64}}
 end
 
 Base.broadcastable(result::Union{IndexResult, Finding}) = Ref(result)
 
 "One feasible value of `x` at the worst case. Others may be feasible too, and cost less."
 function JuMP.value(result::Union{IndexResult, Finding}, x::AbstractJuMPScalar)
+    isempty(result.paths) ||
+        refuse("Without foresight each path has its own solution, so the result keeps none.")
     result.solution === nothing &&
         refuse(
             "The result has no solution at a worst case, as its index is unbounded or only bounded.",
@@ -107,6 +113,7 @@ function IndexResult(system::System, shape::Shape, found::Finding, seconds::Floa
         something(found.caveat, Some(stuck(system, found))),
         system.model,
         found.solution,
+        [system.nominal + departure for departure in found.paths],
     )
 end
 
@@ -125,7 +132,8 @@ function shape_for(set::UncertaintySet, system::System)
 end
 
 """
-    flexibility_index(model, set = Box(); method = :auto, time_limit = Inf, solver, conic_solver)
+    flexibility_index(model, set = Box(); method = :auto, foresight = :full, time_limit = Inf,
+                      solver, conic_solver)
 
 How far `set` can grow around the nominal point before some point of it is infeasible. `model` is
 a linear JuMP model with uncertain variables, or a [`Scenario`](@ref). Its objective is ignored.
@@ -133,6 +141,9 @@ a linear JuMP model with uncertain variables, or a [`Scenario`](@ref). Its objec
 `method` is `:auto` (two bounds that meet) or `:kkt` (the paper's MILP, for a box). After
 `time_limit` seconds the bounds so far come back. `solver` is any JuMP optimizer for LPs and MILPs,
 by default HiGHS, and `conic_solver` one for cones, by default Clarabel.
+
+With `foresight = :none`, each variable is set at its stage; see [`set_stage`](@ref). That is solved
+over the whole tree of a box's vertices, so it is for a dozen uncertain variables at most.
 
 ```jldoctest
 julia> model = Model(); @variable(model, 0 <= supply <= 10); @variable(model, demand);
@@ -146,10 +157,16 @@ julia> only(result.limiting), only(result.worst_case)
 (supply (upper), 10.0)
 ```
 """
-function flexibility_index(model::Model, set::UncertaintySet = Box(); method = :auto, options...)
+function flexibility_index(
+    model::Model,
+    set::UncertaintySet = Box();
+    method = :auto,
+    foresight = :full,
+    options...,
+)
     started, run, system = seconds_now(), Run(; options...), uncertain_system(model)
     shape = shape_for(set, system)
-    found = find_bounds(system, shape, method, run)
+    found = find_bounds(system, shape, method_for(method, foresight), run)
     return IndexResult(system, shape, found, seconds_now() - started)
 end
 

@@ -17,7 +17,8 @@ const Solution = Dict{MOI.VariableIndex, Float64}
 """
 Checked bounds on a radius. At `upper` are the `departure` from nominal, the `sides` and the
 `equalities` that bind, and a `solution` if one was found. `caveat` says why the bounds are not
-certified, or why they are apart.
+certified, or why they are apart. Without foresight, it takes all the departures in `paths` to bound
+the radius.
 """
 struct Finding
     lower::Float64
@@ -27,13 +28,24 @@ struct Finding
     equalities::Vector{Int}
     solution::Union{Nothing, Solution}
     caveat::Union{Nothing, String}
+    paths::Vector{Vector{Float64}}
 end
 
-Finding() = Finding(0.0, Inf, nothing, [], [], nothing, nothing)
+"Bounds with no worst point."
+Finding(lower::Float64 = 0.0, caveat = nothing) = Finding(
+    lower,
+    Inf,
+    nothing,
+    [],
+    [],
+    nothing,
+    caveat,
+    [],
+)
 
 function revised(found::Finding; lower = found.lower, caveat = found.caveat)
-    (; upper, departure, sides, equalities, solution) = found
-    return Finding(min(lower, upper), upper, departure, sides, equalities, solution, caveat)
+    (; upper, departure, sides, equalities, solution, paths) = found
+    return Finding(min(lower, upper), upper, departure, sides, equalities, solution, caveat, paths)
 end
 
 "The better of each bound. A tie goes to `later`, and so does the caveat."
@@ -44,7 +56,7 @@ end
 
 function Finding(search::Search, caveat::Union{Nothing, String})
     reduction, worst, upper = search.reduction, search.worst, upper_radius(search)
-    isinf(upper) && return Finding(search.lower, Inf, nothing, [], [], nothing, caveat)
+    isinf(upper) && return Finding(search.lower, caveat)
     multipliers = worst.cut.multipliers
     least = 1.0e-9 * norm(multipliers, Inf)
     sides = filter(priced_sides(multipliers)) do side
@@ -57,7 +69,7 @@ function Finding(search::Search, caveat::Union{Nothing, String})
     equalities = filter(k -> is_equality(reduction, k), findall(abs.(multipliers) .> least))
     departure = upper * reduction.unit * worst.direction
     solution = isempty(search.missing) ? first(attempted(() -> worst_solution(search))) : nothing
-    return Finding(lower_radius(search), upper, departure, rated, equalities, solution, caveat)
+    return Finding(lower_radius(search), upper, departure, rated, equalities, solution, caveat, [])
 end
 
 "A solution at the worst point, or `nothing` if the boundary comes before it."
@@ -106,17 +118,31 @@ function lacks_limits!(search::Search)
     ))
 end
 
+"A function for the bounds so far. Rules that may pass deferred limits count for nothing yet."
+function claimed(best::Finding, search::Search)
+    complete = search.reduction.system.deferred === nothing
+    return function ()
+        upper = min(best.upper, upper_radius(search))
+        return min(max(best.lower, complete ? search.lower : 0.0), upper), upper
+    end
+end
+
 """
 Search again and again, with more deferred limits written, until none is missing. Returns the
 checked bounds, and the failure of a solver if one ended the search.
 """
 function complete_search(system::System, shape::Shape, method::Symbol, run::Run, zoom::Float64)
     best = Finding()
+    if method == :tree
+        found, failure = attempted(() -> tree_bounds(system, shape, run, zoom))
+        return something(found, best), failure
+    end
     while true
         nominal, failure = attempted(() -> require_feasible(system, run; zoom))
         nominal === nothing && return best, failure
         reduction, z = nominal
         search, start = Search(StepLP(reduction, run), shape / reduction.unit), best.departure
+        run.bounds = claimed(best, search)
         _, failure = attempted() do
             method == :kkt && return close_by_kkt!(search)
             start === nothing ||
@@ -148,10 +174,20 @@ function checked_bounds(system::System, shape::Shape, method::Symbol, run::Run)
     return revised(best; caveat = failure.message)
 end
 
+"The method, of `:auto`, `:kkt` and `:tree`, that a user's `method` and `foresight` ask for."
+function method_for(method, foresight)
+    choice(method, "method", (:auto, :kkt))
+    choice(foresight, "foresight", (:full, :none)) == :full && return method
+    method == :auto || refuse("The method $method needs full foresight. Use the method auto.")
+    return :tree
+end
+
 "Checked bounds on the radius of `shape`. Deferred limits that they need are written to `system`."
 function find_bounds(system::System, shape::Shape, method::Symbol, run::Run)
-    if choice(method, "method", (:auto, :kkt)) == :kkt && (!is_box(shape) || has_floor(shape))
-        refuse("The method kkt takes an uncut box only. Use the method auto.")
+    if !is_box(shape) || has_floor(shape)
+        method == :kkt && refuse("The method kkt takes an uncut box only. Use the method auto.")
+        method == :tree &&
+            refuse("The index without foresight takes an uncut box only. Use full foresight.")
     end
     is_box(shape) || iszero(shape.shift) || refuse("Only a box can be off centre.")
     # The MILP has no rule to show which limits it lacks, so it takes those of the method auto.

@@ -92,6 +92,7 @@ function bounded!(market::Market, label::Label, lower::Float64 = -Inf, upper::Fl
         isfinite(upper) && set_upper_bound(x, upper)
     end
     set_name(x, label.name)
+    label.period === nothing || set_stage(x, label.period)
     return set_label(x, label)
 end
 

@@ -52,6 +52,8 @@ function add_store!(market::Market, kind::String, number::Int, unit::StorageUnit
         variable(first(parts[k]), t, parts[k][2:end]...)
         for k in 1:3, t in periods(market)
     ]
+    # A cyclic store's last energy is also its first, which is set before any load is seen.
+    unit.cyclic && period_count(case) > 1 && set_stage(levels[3, end], -1)
     for t in periods(market)
         charge, discharge, energy = levels[:, t]
         add_to_expression!(market.injection[bus_position(case, unit.bus), t], discharge - charge)

@@ -101,7 +101,8 @@ function sweep_radii(
 end
 
 """
-    sweep(scenario, pairs, set = Box(); method = :auto, time_limit = Inf, solver, conic_solver)
+    sweep(scenario, pairs, set = Box(); method = :auto, foresight = :full, time_limit = Inf,
+          solver, conic_solver)
 
 The index with each of `pairs`, a vector of links, added in turn. Returns
 `(; links, index, lower, upper, status)` for each, in the order given. `time_limit` is for each
@@ -119,7 +120,15 @@ julia> only(sweep(case, [link_pair(case, 1, 2)])).index ≈ (100 + 24 - 80) / 40
 true
 ```
 """
-function sweep(scenario::Scenario, pairs, set::UncertaintySet = Box(); method = :auto, options...)
+function sweep(
+    scenario::Scenario,
+    pairs,
+    set::UncertaintySet = Box();
+    method = :auto,
+    foresight = :full,
+    options...,
+)
+    method = method_for(method, foresight)
     warn_of_left_out(scenario)
     candidates, power = Vector{Link}[links for links in pairs], set isa Ellipsoid ? 2 : 1
     rows = @NamedTuple{

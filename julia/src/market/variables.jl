@@ -65,6 +65,7 @@ function variable_links!(market::Market, links::Vector{Link})
         title = length(periods(market)) > 1 ? string(link) : "$(link.from_bus) -> $(link.to_bus)"
         label = named(market, "link", title, length(market.links), nothing, ONE_WAY)
         push!(market.delta, bounded!(market, label, 0.0, link.capacity_mw))
+        set_stage(last(market.delta), min(link.from_period, link.to_period))
         add_to_expression!(market.cost, link_cost(market.scenario.case, link), last(market.delta))
     end
     return last(market.delta, length(links))

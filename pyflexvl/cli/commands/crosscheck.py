@@ -8,7 +8,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 import pyflexvl as fx
-from pyflexvl.cli.options import MODEL_DEFAULTS, CaseName, Json, ModelFlags
+from pyflexvl.cli.options import MODEL_DEFAULTS, CaseName, Foresight, Json, ModelFlags
 from pyflexvl.cli.output import note, say, say_json, say_table
 from pyflexvl.cli.set_options import SET_DEFAULTS, SetFlags
 
@@ -19,6 +19,7 @@ def crosscheck(
     *,
     model: ModelFlags = MODEL_DEFAULTS,
     uncertainty: SetFlags = SET_DEFAULTS,
+    foresight: Foresight = "full",
     time_limit: Annotated[
         float | None, Parameter(help="Seconds for each index. By default 60 by auto, and 5 by kkt.")
     ] = None,
@@ -31,6 +32,7 @@ def crosscheck(
     table = fx.crosscheck(
         grid,
         uncertainty=uncertainty.load(grid, model),
+        foresight=foresight,
         time_limit="short" if time_limit is None else time_limit,
         progress=note,
         **options,
@@ -40,9 +42,10 @@ def crosscheck(
         note(reason)
     if json:
         rows = [{key: plain(v) for key, v in row.items()} for row in table.to_dict("records")]
-        say_json({"case": grid.name, "convention": convention, "agree": agree, "rows": rows})
+        about = {"case": grid.name, "convention": convention, "foresight": foresight}
+        say_json(about | {"agree": agree, "rows": rows})
         return 0 if agree else 1
-    say(f"{grid.name}, convention {convention}")
+    say(f"{grid.name}, convention {convention}{', without foresight' * (foresight == 'none')}")
     say_table(
         ["quantity", "method", "engine", "status", "value", "seconds", "agrees"],
         (

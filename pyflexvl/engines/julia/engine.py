@@ -127,20 +127,34 @@ class JuliaEngine(Engine):
         time_limit: float | None,
         goal: Goal = TO_THE_END,
     ) -> Finding:
-        request = {"shape": shape_record(shape), "method": method}
-        return self._findings("index", subject, request, time_limit)[0]
+        told = ""
+
+        def listen(bounds: str) -> None:
+            nonlocal told
+            if goal.progress is not None and bounds != told:
+                told = bounds
+                goal.progress(*(shape.index_at(radius) for radius in floats(bounds).tolist()))
+
+        request = {"shape": shape_record(shape), "method": _started_for(subject, method)}
+        return self._findings("index", subject, request, time_limit, listen)[0]
 
     def _findings(
-        self, task: str, subject: Subject, request: Record, time_limit: float | None
+        self,
+        task: str,
+        subject: Subject,
+        request: Record,
+        time_limit: float | None,
+        listen: Listener = lambda text: None,
     ) -> list[Finding]:
         # The overloads to name are those that ``waive`` would drop, and Python settles those.
         with naming_outages(subject if isinstance(subject, Scenario) else None):
-            replies = self._ask(task, subject_record(subject) | request, time_limit)
+            replies = self._ask(task, subject_record(subject) | request, time_limit, listen)
         return [messages.finding_from(reply, subject) for reply in replies]
 
     def sweep(self, task: Sweep, book: Book) -> tuple[float, float]:
         if task.scheduler is not None or (task.jobs or 1) > 1:
             raise self.refusal("spread a sweep over workers")
+        method = _started_for(task.scenario, task.method)
         base = self.index(task.scenario, task.shape, "auto", task.time_limit)
         waiting = book.waiting()
         pairs = [task.pairs.links(position) for position in waiting]
@@ -151,7 +165,7 @@ class JuliaEngine(Engine):
 
         request = subject_record(task.scenario) | {
             "shape": shape_record(task.shape),
-            "method": task.method,
+            "method": method,
             "links": messages.links_text(chain.from_iterable(pairs)),
             "sizes": packed([len(links) for links in pairs]),
         }
@@ -173,6 +187,15 @@ class JuliaEngine(Engine):
     ) -> Vector:
         request = {"kind": kind, "moving": packed(moving), "nonnegative": bool(nonnegative)}
         return floats(self._ask("centre", subject_record(subject) | request))
+
+
+def _started_for(subject: Subject, method: str) -> str:
+    """Start Julia as suits the method, and return its name there: ``tree`` without foresight."""
+    if subject.causal if isinstance(subject, Scenario) else subject.stages is not None:
+        method = "tree"
+    # The MILP or the tree's LP is one long solve, which Ctrl-C can end only with its process.
+    runtime.start(apart=method != "auto")
+    return method
 
 
 def _solver(name: Any, options: Any) -> Record:

@@ -68,8 +68,6 @@ def shape_record(shape: Shape) -> Record:
 
 def subject_record(subject: Subject) -> Record:
     """A grid goes as its tables, never as matrices: Julia builds the market itself."""
-    if subject.causal if isinstance(subject, Scenario) else subject.stages is not None:
-        raise InputError("The engine julia needs full foresight. Use the engine highs.")
     if isinstance(subject, LinearSystem):
         return {"system": _system(subject)}
     return {"scenario": _scenario(subject)}
@@ -84,6 +82,7 @@ def _system(system: LinearSystem) -> Record:
         "variables": [str(name) for name in system.variables],
         "states": packed(system.states[0]),
         "equations": packed(system.states[1]),
+        "stages": packed([] if system.stages is None else np.concatenate(system.stages)),
     }
 
 
@@ -135,6 +134,8 @@ def finding_from(record: Record, subject: Subject) -> Finding:
         worst = {name: values.reshape(subject.case.periods, -1) for name, values in worst.items()}
         if subject.security is not None:
             outages = [limit[-1] for limit in record["limiting"]]
+    if record["paths"]:
+        worst["paths"] = np.array([floats(path) for path in record["paths"]])
     caveat = record["caveat"] or _NO_PROOF
     limiting = limiting_table(limits, outages)
     return Finding(lower, upper, departure, limiting, None, record["budget_error"], caveat, **worst)

@@ -40,6 +40,9 @@ class Relay:
             with suppress(OSError), child:  # Closes the pipes and waits.
                 pass
 
+    def is_running(self) -> bool:
+        return self._child is not None
+
     def start(self, install: bool) -> None:
         with self._turn:
             if self._child is None:

@@ -20,12 +20,15 @@ def ask(request: str, listen: Listener) -> str:
     return _connection(install=True)(request, listen)
 
 
-def start(install: bool = True) -> None:
-    """Make sure that Julia runs, or raise EngineUnavailableError. ``install`` allows downloads."""
-    _connection(install)
+def start(install: bool = True, apart: bool = False) -> None:
+    """Make sure that Julia runs, or raise EngineUnavailableError. ``install`` allows downloads.
+
+    ``apart`` asks for a process of its own, unless Julia already runs in this one.
+    """
+    _connection(install, apart)
 
 
-def _connection(install: bool) -> Ask:
+def _connection(install: bool, apart: bool = False) -> Ask:
     """Julia in this process where that is safe, and else in one of its own.
 
     Julia deadlocks when it is called from a second thread, and does not survive a fork. A Julia
@@ -33,7 +36,8 @@ def _connection(install: bool) -> Ask:
     loads before anything can bring in a C++ runtime that is too old for it.
     """
     safe = threading.current_thread() is threading.main_thread() and os.getpid() == _process
-    if safe and (embedded.was_started() or ("juliacall" not in sys.modules and _fits(install))):
+    elsewhere = apart or _relay.is_running() or "juliacall" in sys.modules
+    if safe and (embedded.was_started() or (not elsewhere and _fits(install))):
         return embedded.connect(install)
     _relay.start(install)
     return _relay.ask

@@ -8,7 +8,8 @@ const POLL_SECONDS = 0.2
 
 """
 `solver` takes the LPs and MILPs, and `conic_solver` the cones and curved costs. `poll` is called
-a few times a second, and may throw to end the run.
+a few times a second, and may throw to end the run. `bounds()` are the latest search's bounds on the
+radius, which are not yet checked.
 """
 mutable struct Run
     solver::Any
@@ -17,6 +18,7 @@ mutable struct Run
     deadline::Float64
     poll::Any
     polled::Float64
+    bounds::Any
 end
 
 seconds_now() = time_ns() / 1.0e9
@@ -42,7 +44,7 @@ function Run(;
             refuse("The solver is $(repr(given)). Give a JuMP optimizer, such as HiGHS.Optimizer.")
     end
     now = seconds_now()
-    return Run(solver, conic_solver, time_limit, now + time_limit, poll, now)
+    return Run(solver, conic_solver, time_limit, now + time_limit, poll, now, Returns((0.0, Inf)))
 end
 
 "`work(run)`, for a study that has no answer unless it finishes."

@@ -1,4 +1,4 @@
-# What a JuMP model carries beyond its constraints: uncertain variables, states and labels.
+# What a JuMP model carries beyond its constraints: uncertain variables, states, stages and labels.
 
 """
 What a constraint or a variable's bounds stand for. `period` counts from 0. A side that is not
@@ -33,13 +33,23 @@ struct Marks
     nominal::Dict{MOI.VariableIndex, Float64}
     states::Vector{MOI.VariableIndex}
     equations::Vector{Any}
+    stages::Dict{MOI.VariableIndex, Int}
     labels::Dict{Any, Label}
     unit::Base.RefValue{String}
     deferred::Base.RefValue{Union{Nothing, Deferral}}
 end
 
 marks(model::Model) = get!(
-    () -> Marks([], Dict(), [], [], Dict(), Ref(""), Ref{Union{Nothing, Deferral}}(nothing)),
+    () -> Marks(
+        [],
+        Dict(),
+        [],
+        [],
+        Dict(),
+        Dict(),
+        Ref(""),
+        Ref{Union{Nothing, Deferral}}(nothing),
+    ),
     model.ext,
     :FlexVL,
 )::Marks
@@ -66,6 +76,7 @@ function JuMP.copy_extension_data(known::Marks, new::Model, model::Model)
         rekeyed(known.nominal),
         kept(known.states),
         kept(known.equations),
+        rekeyed(known.stages),
         rekeyed(known.labels),
         Ref(known.unit[]),
         Ref{Union{Nothing, Deferral}}(deferral),
@@ -192,6 +203,32 @@ function set_states(variables, equations)
     append!(known.states, (index(x) for x in variables))
     append!(known.equations, (index(row) for row in equations))
     return
+end
+
+"""
+    set_stage(x::VariableRef, stage::Integer)
+
+Say when `x` is set, or seen if it is uncertain. With `foresight = :none`, a variable adapts only to
+the uncertain variables of its own stage and of earlier ones. Otherwise stages are ignored.
+
+```jldoctest
+julia> model = Model(); @variable(model, 0 <= order <= 20); @variable(model, -2 <= trade <= 2);
+
+julia> @variable(model, demand in Parameter(10)); @constraint(model, order + trade == demand);
+
+julia> set_stage(order, 0); set_stage.([demand, trade], 1);
+
+julia> flexibility_index(model, Box(minus = 1, plus = 1); foresight = :none)
+index 2.0 (proved)
+```
+"""
+function set_stage(x::VariableRef, stage::Integer)
+    marks(owner_model(x)).stages[index(x)] = stage
+    return
+end
+
+function set_stage(x::AbstractJuMPScalar, stage)
+    return refuse("$x cannot have the stage $(repr(stage)). Give one variable a whole number.")
 end
 
 function set_label(reference, label::Label)
