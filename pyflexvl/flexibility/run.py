@@ -179,9 +179,10 @@ class _Run:
                 self._gap(best.lower, min(best.upper, upper)),
             )
             is_news = lower > 0 and (best.lower == 0 or gap < _CHECK_AT * checked_gap)
-            # Closed bounds are checked when the search ends, which is now.
-            if status_of(lower, upper) == "bounded" and (
-                self._meets_goal(lower, upper) or (deferred and is_news)
+            # A search goes on a little past a proof, so even closed bounds may end it early.
+            is_open = status_of(lower, upper) == "bounded"
+            if math.isfinite(lower) and (
+                self._meets_goal(lower, upper) or (is_open and deferred and is_news)
             ):
                 self._check(search)
             self._tell(

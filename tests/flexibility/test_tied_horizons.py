@@ -10,6 +10,7 @@ from year_support import SEEDS
 
 import pyflexvl as fx
 from pyflexvl.flexibility.box import search
+from pyflexvl.flexibility.box.staged import stages
 
 EPSILON, POWER, ENERGY = 0.15, 15.0, 20.0
 
@@ -65,3 +66,10 @@ def test_a_day_with_a_budget_and_a_store_needs_no_column_generation(monkeypatch)
     model = {"budget": fx.Budget("per-unit", 0.05), "providers": [fx.Storage(18, 100, 400)]}
     result = fx.flexibility_index(case, **model)
     assert (result.status, result.certified) == ("proved", True)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_rules_by_stage_lead_to_the_same_index(seed, monkeypatch):
+    monkeypatch.setattr(search, "tied_periods", lambda *_: None)
+    monkeypatch.setattr(stages, "_FEWEST_RESPONSES", 1)
+    test_the_index_is_that_of_the_worst_vertex(seed)

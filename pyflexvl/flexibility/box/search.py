@@ -18,6 +18,8 @@ from pyflexvl.flexibility.box.horizon_search import HorizonSearch, tied_periods
 from pyflexvl.flexibility.box.pricing import NoResponse
 from pyflexvl.flexibility.box.rule_search import CLOSE, RuleSearch
 from pyflexvl.flexibility.box.split_search import SplitSearch, suits, written_out
+from pyflexvl.flexibility.box.staged.search import StagedSearch
+from pyflexvl.flexibility.box.staged.stages import tied_stages
 from pyflexvl.flexibility.box.subbox import AffineRule, SubBox, alike
 from pyflexvl.flexibility.box.vertices import VertexSearch
 from pyflexvl.flexibility.deadline import Deadline
@@ -33,6 +35,7 @@ _FIRST_STARTS = 12
 _CHEAP_RAY_CELLS = 30_000
 """Up to this many nonzeros a ray takes milliseconds, so the extra descents are cheap."""
 
+_Opening = HorizonSearch | StagedSearch | SplitSearch
 
 _log = logging.getLogger(__name__)
 
@@ -56,7 +59,7 @@ class BoxSearch:
         self.subbox = SubBox.box(limits, low, high)
         self.vertices = VertexSearch(limits, low, high, sides, deadline)
         self.root: RuleSearch | None = None
-        self._opening: HorizonSearch | SplitSearch | None = None
+        self._opening: _Opening | None = None
         self._leaves: list[AffineRule] = []
         self._unbounded = False
         self._width = float(np.maximum(-low, high).sum()) / limits.unit
@@ -123,8 +126,11 @@ class BoxSearch:
         if opening is not None:
             if opening.run(seed) or self.is_zero:
                 return
-            sides = np.append(sides, opening.sides)
-            seed = seed if opening.best is None else written_out(opening.best.responses)
+            if isinstance(opening, StagedSearch):
+                seed = None  # Its rules move every control a little, which makes the LPs slow.
+            else:
+                sides = np.append(sides, opening.sides)
+                seed = seed if opening.best is None else written_out(opening.best.responses)
         self.root = RuleSearch(self.subbox, self.vertices, sides, self.deadline)
         with suppress(NoResponse):
             if steady and self.root.run(movable=self.limits.size - steady, rounds=3):
@@ -140,10 +146,12 @@ class BoxSearch:
                     "data for figures that differ by many orders of magnitude."
                 ) from None
 
-    def _opening_search(self) -> HorizonSearch | SplitSearch | None:
+    def _opening_search(self) -> _Opening | None:
         """The search that goes before column generation, for a box on which that is slow."""
         if (periods := tied_periods(self.subbox, self.deadline)) is not None:
             return HorizonSearch(self.subbox, periods, self.vertices, self.deadline)
+        if (layout := tied_stages(self.subbox)) is not None:
+            return StagedSearch(layout, self.vertices, self.deadline)
         if suits(self.subbox):
             return SplitSearch(self.subbox, self.vertices, self.deadline)
         return None

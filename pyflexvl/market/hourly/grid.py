@@ -25,14 +25,12 @@ class HourlyGrid:
     """How a dispatch and the loads set each *quantity*: the lines' flows, then the balances.
 
     The controls are the output at each bus, from 0 up, and the market's others, such as DC
-    lines. Figures are in multiples of ``unit`` MW. If the units are ``running``, they keep their
-    least output, and each of the ``ramped_units``, whose ramps can bind, is a control by itself.
+    lines. Figures are in multiples of ``unit`` MW.
     """
 
-    def __init__(self, scenario: Scenario, running: bool = False) -> None:
+    def __init__(self, scenario: Scenario) -> None:
         case = scenario.case
-        output, self.ramped_units = _output_range(scenario, running)
-        ranges = {"generator": output, **_other_ranges(case)}
+        ranges = {"generator": _output_range(scenario), **_other_ranges(case)}
         market = Market(Scenario(_one_period(case, ranges), scenario.convention), "none")
         self._reduction = reduction = Reduction(market.system)
         self.periods, self.unit, self.buses = case.periods, reduction.unit, case.buses.index
@@ -48,9 +46,6 @@ class HourlyGrid:
 
         controls = labels[reduction.bounds]
         self.is_output = (controls["kind"] == "generator").to_numpy()
-        outputs = np.flatnonzero(self.is_output)
-        numbers = pd.Index(controls["element"].iloc[outputs])
-        self.ramped_controls = outputs[numbers.get_indexer(self.ramped_units)]
         self.control_names = controls["name"].tolist()
         self.lower = np.tile(reduction.lower[reduction.bounds], (case.periods, 1))
         self.upper = np.tile(reduction.upper[reduction.bounds], (case.periods, 1))
@@ -107,21 +102,15 @@ class HourlyGrid:
         return self._quantities(self._reduction.effect(d=new))
 
 
-def _output_range(scenario: Scenario, running: bool) -> tuple[Range, pd.Index]:
-    """The range of each bus's units together, under the first's number; and the units apart."""
+def _output_range(scenario: Scenario) -> Range:
+    """The range of each bus's units together, under the first's number."""
     case, (low, high) = scenario.case, scenario.case.output_range()
     if scenario.convention == "paper":
         low, high = np.zeros_like(low), np.maximum(high, 0.0)
-    numbers, apart = case.generators.index, np.zeros(len(case.generators), dtype=bool)
-    if running:
-        up, down = (case.over_time(f"generators.ramp_{way}")[1:] for way in ("up", "down"))
-        apart |= ((up < high[1:] - low[:-1]) | (down < high[:-1] - low[1:])).any(axis=0)
-    else:
-        low = np.minimum(low, 0.0)
-    group = numbers.to_series().groupby([case.generators["bus"], apart]).transform("first")
-    group = np.where(apart, numbers, group)
-    least, most = (pd.DataFrame(end.T).groupby(group).sum().T for end in (low, high))
-    return (least, most), numbers[apart]
+    low = np.minimum(low, 0.0)
+    group = case.generators.index.to_series().groupby(case.generators["bus"]).transform("first")
+    least, most = (pd.DataFrame(end.T).groupby(group.to_numpy()).sum().T for end in (low, high))
+    return least, most
 
 
 def _other_ranges(case: Case) -> dict[str, Range]:

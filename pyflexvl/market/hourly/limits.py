@@ -10,7 +10,6 @@ from scipy import sparse
 
 from pyflexvl.flexibility.arrays import Indices, Mask, Vector, chunks
 from pyflexvl.flexibility.points.parametric import TOLERANCE
-from pyflexvl.flexibility.system.reduction import FAR
 from pyflexvl.grid.scenario import Scenario
 from pyflexvl.market.model import Market
 from pyflexvl.market.outages import OutageLimits, outage_name
@@ -90,12 +89,6 @@ class FlowLimits:
                 worse: Mask = most > worst
                 worst[worse], found[worse] = most[worse], keys[excess[:, worse].argmax(axis=0)]
         return found
-
-    def able_to_bind(self) -> Indices:
-        """The keys of the intact grid's limits, then of those that they do not imply."""
-        most = np.minimum(self._normal.max(axis=0), FAR)
-        _, *after = self._suspects(np.column_stack([-most, most]), np.arange(self._periods))
-        return np.unique(np.concatenate([np.arange(self._count), *after]))
 
     def _suspects(self, flows: Vector, periods: Indices) -> Iterator[Indices]:
         """The limits that could break if each line's flow were anywhere in its range."""

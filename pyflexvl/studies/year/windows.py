@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import time
 import warnings
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
@@ -18,7 +16,6 @@ from pyflexvl.engines.book import Progress, rounded
 from pyflexvl.engines.choice import get_engine
 from pyflexvl.engines.run import Outcome, Run
 from pyflexvl.errors import DataWarning, InfeasibleError, InputError
-from pyflexvl.flexibility.deadline import Deadline, OutOfTime
 from pyflexvl.flexibility.sets.base import UncertaintySet
 from pyflexvl.grid.case import Case
 from pyflexvl.grid.checks import whole
@@ -26,14 +23,12 @@ from pyflexvl.grid.links import Link
 from pyflexvl.grid.providers import LinkRule
 from pyflexvl.grid.scenario import ModelOptions, Scenario
 from pyflexvl.market.hourly.new_load import SUPPLY
-from pyflexvl.market.hourly.windows import LEAST_OUTPUT, RAMPS, staged_bounds
 from pyflexvl.studies.index import flexibility_index
 from pyflexvl.studies.problem import Problem, check_solving, checked_gap
 from pyflexvl.studies.year.horizon import unwaived
 
 INFEASIBLE = "infeasible"
-
-_FINEST = 1e-3  # The quick method is slow to close a smaller gap than this.
+RAMPS, LEAST_OUTPUT = "ramps", "least output"
 
 
 def index_by_window(
@@ -102,8 +97,7 @@ def index_by_window(
     options |= {"gap": checked_gap(gap), "time_limit": time_limit}
     scenario, waive = unwaived(case, model), bool(model.get("waive"))
     solving = options | {"uncertainty": uncertainty, "deviation": deviation, "engine": engine}
-    quick = solver.name == "highs" and options.get("method") != "kkt" and options["gap"] >= _FINEST
-    windows = _Windows(scenario, window, waive, solving, quick)
+    windows = _Windows(scenario, window, waive, solving)
     windows.check_links()
     # The first window's problem stands for the set, which is the same rule for all of them.
     part, keywords = windows.at(0)
@@ -153,7 +147,6 @@ class _Windows:
     length: int
     waive: bool
     solving: dict[str, Any]
-    quick: bool
 
     def check_links(self) -> None:
         rules = (rule for rule in self.scenario.providers if isinstance(rule, LinkRule))
@@ -193,23 +186,10 @@ class _Windows:
             with warnings.catch_warnings():
                 # The outages left out have been told of once, and waivers were asked for.
                 warnings.simplefilter("ignore", DataWarning)
-                return self._solved(case, options)
+                result = flexibility_index(case, **self.solving, **options)
         except InfeasibleError as error:
             worst = max(error.violations, key=error.violations.__getitem__, default="")
             return np.full(2, np.nan), [INFEASIBLE, worst]
-
-    def _solved(self, case: Case, options: ModelOptions) -> Outcome:
-        """By the quick method where that closes the gap, and else as any other index."""
-        solving, started = dict(self.solving), time.monotonic()
-        problem = Problem.of(case, solving["uncertainty"], solving["deviation"], options)
-        scenario, shape, limit = problem.scenario(), problem.shape, solving["time_limit"]
-        if self.quick and case.periods > 1 and shape.is_box and shape.floor is None:
-            with suppress(OutOfTime):
-                deadline = Deadline.after(limit)
-                if found := staged_bounds(scenario, *shape.ends(), solving["gap"], deadline):
-                    return np.array(found[:2]), ["bounded", found[2]]
-            solving["time_limit"] = limit and max(started + limit - time.monotonic(), 1e-3)
-        result = flexibility_index(case, **solving, **scenario.options())
         return np.array([result.lower, result.upper]), [result.status, _main(result.limiting)]
 
 

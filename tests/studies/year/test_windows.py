@@ -10,7 +10,8 @@ from support import close, library_case, random_case, two_buses
 from year_support import SEEDS, hour_lp, solved, splitting_outages
 
 import pyflexvl as fx
-from pyflexvl.studies.year import windows
+from pyflexvl.flexibility.box import search
+from pyflexvl.flexibility.box.staged import stages
 
 pytestmark = [splitting_outages, pytest.mark.filterwarnings("ignore:rts_gmlc")]
 
@@ -40,7 +41,8 @@ def index_by_vertices(case, minus, plus, n_1):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_bounds_hold_the_index_of_every_vertex(seed):
+def test_bounds_hold_the_index_of_every_vertex(seed, monkeypatch):
+    monkeypatch.setattr(stages, "_FEWEST_RESPONSES", 1)
     case, n_1 = random_case(seed, periods=2), seed % 3 == 2
     if n_1:
         case = case.replace(lines=case.lines.assign(limit_mw=case.lines["limit_mw"] + 110))
@@ -52,8 +54,8 @@ def test_bounds_hold_the_index_of_every_vertex(seed):
     assert index <= row["upper"] * (1 + 1e-6)
 
 
-def test_days_of_the_reference_year_close_without_the_general_search(monkeypatch):
-    monkeypatch.setattr(windows, "flexibility_index", None)
+def test_days_of_the_reference_year_close_without_column_generation(monkeypatch):
+    monkeypatch.delattr(search, "RuleSearch")
     case = library_case("rts_gmlc").with_periods(5712, 5759)
     table = fx.index_by_window(case, jobs=1)
     # On 26 August, supply runs out at 18:00 when every load is high.
