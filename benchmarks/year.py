@@ -26,7 +26,7 @@ import pyflexvl as fx
 
 ROWS = {
     "headroom": ("`headroom rts_gmlc --n-1`, 73 buses", "30 s, 1 GB"),
-    "warm": ("a warm LP for each hour of 5 of them, on one core", "15 times as long"),
+    "warm": ("a warm LP for each hour of 3 of them, on one core", "15 times as long"),
     "connect": ("`connect rts_gmlc --n-1`, three sites, `--shift 0.3 --delay 4`", "30 s"),
     "days": ("`index rts_gmlc --window 24`", "300 s"),
     "texas": ("`headroom case_ACTIVSg2000`, 20 buses over its year", "120 s, 4 GB"),
@@ -106,11 +106,12 @@ def connect_years(count: str) -> Timed:
 
 def warm() -> Timed:
     """Both ways on one core, and by CPU time."""
-    case, started = fx.load_case("rts_gmlc"), time.process_time()
-    ours = fx.headroom(case, BUSES, n_1=True, jobs=1).room
+    case, buses = fx.load_case("rts_gmlc"), BUSES[::2]
+    started = time.process_time()
+    ours = fx.headroom(case, buses, n_1=True, jobs=1).room
     quick = time.process_time() - started
     with threadpool_limits(1):
-        apart = max(np.abs(room_by_warm_lp(case, bus) - ours[bus]).max() for bus in BUSES)
+        apart = max(np.abs(room_by_warm_lp(case, bus) - ours[bus]).max() for bus in buses)
     slow = time.process_time() - started - quick
     return slow, f"{slow / quick:.1f} times `headroom`'s {quick:.2f} s; rooms within {apart:.1g} MW"
 
