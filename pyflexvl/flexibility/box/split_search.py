@@ -45,7 +45,7 @@ _STEPS = 40
 """The steps of a round, which then cost about as much as finding the rule's usage."""
 
 _SETTLED = 0.01
-"""A coarse round ends early once no row is passed by more than this share."""
+"""A round ends early once no row is passed by this share, nor by much beside the gap."""
 
 _IDLE, _BUSY = 0.6, 0.9
 """The share of its room that a row must use to stay: after a round, and after a level."""
@@ -147,7 +147,8 @@ class SplitSearch:
         gaps: list[float] = []
         while len(gaps) < 4 or gaps[-1] < _STALLED * gaps[-4]:
             # Every three rounds take as many steps as all before them.
-            self._advance(splitting, round(_STEPS * 1.26 ** len(gaps)))
+            steps = round(_STEPS * 1.26 ** len(gaps))
+            self._advance(splitting, steps, enough=min(_SETTLED, self.gap / 20))
             if not self._try_rule(splitting):
                 return
             gaps.append(self.gap)
@@ -166,7 +167,7 @@ class SplitSearch:
         """Whether there is only just time to make a rule of the iterate, and to check it."""
         return self.deadline.remaining() < _MEASURES_TO_FINISH * self._seconds_to_measure
 
-    def _advance(self, splitting: Splitting, steps: int, enough: float = 0.0) -> None:
+    def _advance(self, splitting: Splitting, steps: int, enough: float) -> None:
         if self._is_late and self.best is not None:
             raise OutOfTime
         splitting.aim_at(self.vertices.worst.alpha)

@@ -50,7 +50,7 @@ class Splitting:
         upper = np.minimum(limits.upper, values + reach)
         self._middle, self.half_width = (lower + upper) / 2, np.maximum((upper - lower) / 2, 1e-6)
         self._equalities = np.flatnonzero(limits.lower == limits.upper)
-        self.rows = np.empty(0, np.int64)
+        self.rows = self._dropped = np.empty(0, np.int64)
         self.group = np.zeros(len(subbox.half), np.int64)
         self._iterate = np.zeros((limits.size, 2), np.float32)
         self._thresholds = np.zeros(limits.size, np.float32)
@@ -114,9 +114,14 @@ class Splitting:
             self.rows, self._equations = np.append(self.rows, rows), None
 
     def drop_idle(self, share: float) -> None:
-        """Let go of the rows that use less than this share, and only slow the others down."""
+        """Let go of the rows that use less than this share, and only slow the others down.
+
+        A row that was let go once, and has had to come back, stays.
+        """
         size = self.limits.size
         busy = np.abs(self._iterate[size:]) @ self._weights.astype(np.float32) > share
+        busy |= np.isin(self.rows, self._dropped)
+        self._dropped = np.append(self._dropped, self.rows[~busy])
         kept = np.append(np.ones(size, dtype=bool), busy)
         self._iterate, self._thresholds = self._iterate[kept], self._thresholds[kept]
         kept = np.append(np.ones(len(self._equalities), dtype=bool), busy)

@@ -16,7 +16,7 @@ from pyflexvl.flexibility.system.reduction import Limits
 from pyflexvl.flexibility.system.sides import priced_sides, signs
 from pyflexvl.flexibility.system.step_lp import RayLP, Step
 
-_MOST_FOLLOWED = 4
+_MOST_FOLLOWED, _MOST_FOLLOWED_IF_DEAR = 4, 2
 """A descent costs a few LPs, and the dearest sides are the likeliest to hide a worse vertex."""
 
 _WORTH_A_DEAR_RAY = 1e-3
@@ -99,7 +99,8 @@ class VertexSearch:
         self.descend(self.limits.prices(multipliers))
         # In the rule's dual, each priced side has a worst vertex of its own.
         subbox, sides = rule.subbox, priced_sides(multipliers * (weights > 0))
-        sides = sides[np.argsort(-weights[sides // 2])[:_MOST_FOLLOWED]]
+        most = _MOST_FOLLOWED_IF_DEAR if self.rays.is_crowded else _MOST_FOLLOWED
+        sides = sides[np.argsort(-weights[sides // 2])[:most]]
         moves = subbox.moves(rule.responses, sides // 2, self.rays.lp.deadline)
         for lean in np.sign(moves) * signs(sides)[:, None]:
             self.descend(subbox.centre + subbox.axes @ (subbox.half * lean) - self.middle)
