@@ -44,6 +44,9 @@ _LEVELS = ((16, 8), (4, 4))
 _STEPS = 40
 """The steps of a round, which then cost about as much as finding the rule's usage."""
 
+_SHORT_AIM = 0.35
+"""The finest level aims this share of the gap below the upper bound, which no rule may reach."""
+
 _SETTLED = 0.01
 """A round ends early once no row is passed by this share, nor by much beside the gap."""
 
@@ -133,6 +136,7 @@ class SplitSearch:
 
     def _descend_levels(self, splitting: Splitting, levels: tuple[tuple[int, int], ...]) -> None:
         for coarseness, rounds in levels:
+            splitting.aim_at(self.vertices.worst.alpha)
             for done in range(rounds):
                 if done % 2 == 0:
                     self._regroup(splitting, self._finest // coarseness)
@@ -148,6 +152,7 @@ class SplitSearch:
         while len(gaps) < 4 or gaps[-1] < _STALLED * gaps[-4]:
             # Every three rounds take as many steps as all before them.
             steps = round(_STEPS * 1.26 ** len(gaps))
+            splitting.aim_at(self.vertices.worst.alpha * (1 - _SHORT_AIM * self.gap))
             self._advance(splitting, steps, enough=min(_SETTLED, self.gap / 20))
             if not self._try_rule(splitting):
                 return
@@ -170,7 +175,6 @@ class SplitSearch:
     def _advance(self, splitting: Splitting, steps: int, enough: float) -> None:
         if self._is_late and self.best is not None:
             raise OutOfTime
-        splitting.aim_at(self.vertices.worst.alpha)
         for _ in range(steps):
             if splitting.step() < enough or self._is_late:
                 break
