@@ -65,6 +65,9 @@ _STALLED = 0.8
 _NEAR = 1e-4
 """From this gap on, single precision and slow convergence leave the rest to the LPs."""
 
+_FEW_ROWS, _NEAR_WITH_FEW_ROWS = 150, 3e-3
+"""With so few rows, the LPs gain a digit sooner than splitting does, from this gap on."""
+
 _log = logging.getLogger(__name__)
 
 
@@ -202,7 +205,7 @@ class SplitSearch:
             self.vertices.worst.alpha,
         )
         self._add_passed(splitting, z, usage)
-        return self.gap > _NEAR
+        return self.gap > (_NEAR if len(splitting.rows) > _FEW_ROWS else _NEAR_WITH_FEW_ROWS)
 
     def _measure(self, responses: Any) -> Vector:
         """Keep the rule of these responses if it is the best, and return its usage."""
