@@ -44,6 +44,13 @@ class ExtensionBounds(NamedTuple):
     certified: bool = True
 
 
+class _Guide(NamedTuple):
+    """A vertex's multipliers on the reduced limits, and the sides that its ray needed."""
+
+    multipliers: Vector
+    sides: Indices
+
+
 class FailedCheck(Exception):
     """A certificate does not hold on the unreduced system."""
 
@@ -72,6 +79,7 @@ class ExtensionSearch:
         self.cuts: list[Cut] = []
         self._cut_rows, self._cut_alphas = np.empty((0, self._own_rows)), np.empty(0)
         self._stock = RuleStock(reduction, self.low, self.high)
+        self._guides: dict[Cut, _Guide] = {}
 
         rules = base.rules if base.certified and base.lower > 0 else ()
         self._base_rules = [(rule, self._audit.swing(rule, math.inf)) for rule in rules]
@@ -92,6 +100,8 @@ class ExtensionSearch:
             self.cuts = [*self.cuts, *cuts][kept]
             self._cut_rows = np.vstack([self._cut_rows, *(cut.rows for cut in cuts)])[kept]
             self._cut_alphas = np.array([cut.alpha for cut in self.cuts])
+            if len(self._guides) > 2 * self._most_cuts:
+                self._guides = {}
 
     def _store_cut(self, multipliers: Vector) -> list[Cut]:
         cut = make_cut(self._audit, multipliers, self.low, self.high)
@@ -114,6 +124,7 @@ class ExtensionSearch:
         self._audit = Audit(self.reduction.system, self.reduction.states)
         self._usual = self.reduction.sides_from(earlier, self._usual)
         self._stock.widen(self.reduction, self._audit, keys)
+        self._guides = {}
 
     def _attempt(
         self, extension: Extension, deadline: Deadline, prove: bool, cuts: list[Cut]
@@ -129,13 +140,19 @@ class ExtensionSearch:
 
         limits = Extended(self.reduction, extension)
         nearest = [self.cuts[k] for k in np.argsort(ceilings)[:3]]
+        # Most often the nearest cut is the answer, and a mix that reaches it needs no ray.
+        if prove and nearest and (guide := self._guides.get(nearest[0])):
+            with suppress(OutOfTime):
+                if mixed := self._mixed(guide, known, limits, audit, deadline):
+                    return ExtensionBounds(min(mixed, known), known, cuts)
         sides = np.concatenate([self._usual, *(cut.sides for cut in nearest)])
         search = BoxSearch(limits, self.low, self.high, deadline, sides)
         try:
             search.explore([nearest[0].prices] if nearest else None)
             self._check_vertex(search, limits)
             if prove and lower < search.upper * (1 - CLOSE):
-                lower = max(lower, self._mixed(search, limits, audit))
+                guide = _Guide(search.vertices.worst.multipliers, search.vertices.rays.sides)
+                lower = max(lower, self._mixed(guide, search.upper, limits, audit, deadline))
                 if lower < search.upper * (1 - CLOSE):
                     search.explore(cut.prices for cut in nearest[1:])
                     search.prove(search.vertices.rays.sides, steady=limits.added)
@@ -143,6 +160,8 @@ class ExtensionSearch:
             pass
         finally:
             upper = self._checked_upper(search, limits, audit, known, cuts)
+        if nearest and (upper == known or cuts):
+            self._remember(nearest[0] if upper == known else cuts[-1], search)
         if search.lower <= lower:
             return ExtensionBounds(min(lower, upper), upper, cuts)
         self._check_rules(search, limits, audit)
@@ -167,18 +186,26 @@ class ExtensionSearch:
             if len(passed := system.missing_at(x)):
                 raise _Missing(np.union1d(passed, system.missing_at(x, share=NEARLY)))
 
-    def _mixed(self, search: BoxSearch, limits: Extended, audit: ExtensionAudit) -> float:
-        """The best mix of the stored rules that lose nothing at the worst vertex."""
-        worst = search.vertices.worst
-        if math.isinf(worst.alpha) or not len(fitting := self._stock.fitting(worst.multipliers)):
+    def _remember(self, cut: Cut, search: BoxSearch) -> None:
+        own, sides = len(self.reduction.upper), search.vertices.rays.sides
+        self._guides[cut] = _Guide(search.vertices.worst.multipliers[:own], sides[sides < 2 * own])
+
+    def _mixed(
+        self,
+        guide: _Guide,
+        upper: float,
+        limits: Extended,
+        audit: ExtensionAudit,
+        deadline: Deadline,
+    ) -> float:
+        """The best mix of the stored rules that lose nothing at a vertex. 0 if below ``upper``."""
+        if math.isinf(upper) or not len(fitting := self._stock.fitting(guide.multipliers)):
             return 0.0
         usages = limits.usages(self._stock.usages[fitting].T, self.low, self.high)
         needed = usages[2 * limits.bounds.start :].any(axis=1)
-        sides = np.concatenate(
-            [search.vertices.rays.sides, 2 * limits.bounds.start + np.flatnonzero(needed)]
-        )
-        step = StepLP(limits, usages, sides, search.deadline).solve()
-        if not search.upper * (1 - CLOSE) <= step.total < math.inf:
+        sides = np.concatenate([guide.sides, 2 * limits.bounds.start + np.flatnonzero(needed)])
+        step = StepLP(limits, usages, sides, deadline).solve()
+        if not upper * (1 - CLOSE) <= step.total < math.inf:
             return 0.0
         self._check_mix(step, fitting, limits, audit)
         return step.total
