@@ -28,6 +28,12 @@ from pyflexvl.flexibility.system.sides import NO_SIDES, both_sides, priced_sides
 _FEWEST_PERIODS = 3
 """A limit on two periods, such as a ramp, is no reason for this search."""
 
+_FEW_CONTROLS, _LONG_TIE = 2000, 500
+"""With more controls, the LP's first bound is late, so the limit must hear of as many as this.
+
+A budget does. With a fleet's short limits, splitting gives a bound much sooner.
+"""
+
 _MOST_CELLS = 10_000_000
 """Controls times groups. A few dense arrays of this size take some hundred megabytes."""
 
@@ -73,7 +79,7 @@ def tied_periods(subbox: SubBox, deadline: Deadline) -> Periods | None:
     plain = limits.explicit & ~equal
     plain[limits.bounds] = False
     ties = abs(sparse.csr_array(limits.C(np.flatnonzero(plain), deadline)))
-    if _longest_row(ties) < _FEWEST_PERIODS:
+    if _longest_row(ties) < (_FEWEST_PERIODS if limits.size <= _FEW_CONTROLS else _LONG_TIE):
         return None
     C = abs(sparse.csr_array(limits.C(np.flatnonzero(equal), deadline)))
     W = sparse.csr_array(subbox.exposure(np.flatnonzero(equal), deadline))
