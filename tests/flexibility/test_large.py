@@ -1,6 +1,7 @@
 """The methods for large grids, made to run on grids so small that exact fractions can judge."""
 
 import logging
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -110,3 +111,12 @@ def test_loads_that_stay_in_groups_give_a_saved_bound(as_if_large, caplog, monke
     assert 0.5 * 0.674687 <= result.lower <= 0.674687
     assert '"patterns"' in result.to_json(tmp_path / "index.json")
     assert fx.verify(tmp_path / "index.json", case)
+
+
+def test_threads_can_share_a_substitution():
+    rng = np.random.default_rng(0)
+    matrix = rng.normal(size=(400, 400)) * (rng.random((400, 400)) < 0.05) + np.eye(400)
+    right, solver = rng.normal(size=(400, 64)), Substitution(splu(sparse.csc_array(matrix)))
+    with ThreadPoolExecutor(4) as pool:
+        answers = list(pool.map(solver.solve, [right] * 200))
+    assert np.abs(np.array(answers) - np.linalg.solve(matrix, right)).max() < 1e-7

@@ -59,7 +59,9 @@ class Substitution:
         values, head = np.ascontiguousarray(right[self._row_order]), self._first_dense
         self._forward.substitute(values)
         corner = values[head:] - self._into_dense @ values[:head]
-        values[head:] = linalg.lu_solve(self._corner, corner, check_finite=False)
+        # SciPy renumbers the pivots in place while it solves, so each thread needs its own.
+        factors, pivots = self._corner
+        values[head:] = linalg.lu_solve((factors, pivots.copy()), corner, check_finite=False)
         values[:head] /= self._pivots[:head]
         self._backward.substitute(values)
         return values[self._column_order]
