@@ -212,7 +212,9 @@ class SplitSearch:
         started = time.monotonic()
         usage = self.subbox.usage(responses, self.deadline)
         self._centre.replace(0, usage)
-        step = self._centre.exact(self._centre.rough(), shortfall=self.gap / 100)
+        step, shortfall = self._centre.rough(), min(self.gap, 0.1) / 100
+        if step.is_estimate:
+            step = self._centre.shortened(step, shortfall) or self._centre.exact(step, shortfall)
         if math.isinf(step.total):
             return usage
         rule = AffineRule(step.total, self.subbox, step.z, responses, usage)

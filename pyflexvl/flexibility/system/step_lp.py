@@ -11,9 +11,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from pyflexvl.errors import SolverError
-from pyflexvl.flexibility.arrays import Indices, Vector
+from pyflexvl.flexibility.arrays import Indices, Vector, dense
 from pyflexvl.flexibility.deadline import NEVER, Deadline
 from pyflexvl.flexibility.system.interior import estimate_step
 from pyflexvl.flexibility.system.lazy_lp import LazyLP
@@ -28,6 +29,9 @@ _REACHES = (1e-4, 1e-2, 1.0, math.inf)
 
 _EXACT = 1e-9
 """A step that could be longer by only this share is optimal, to the LPs' tolerance."""
+
+_ROUNDING = 1e-11
+"""A side passed by so many units is held, far within the allowance of the proof's check."""
 
 
 @dataclass(frozen=True)
@@ -85,6 +89,22 @@ class StepLP(LazyLP):
     def exact(self, step: Step, shortfall: float = _EXACT) -> Step:
         """A step that holds, and is within this share of the longest, from a rough one."""
         return (self.near(step, shortfall) or self.by_simplex()) if step.is_estimate else step
+
+    def shortened(self, estimate: Step, shortfall: float) -> Step | None:
+        """An estimate less this share, if that holds once its equalities are made exact.
+
+        An interior point keeps clear of all sides that it can, so this mostly spares an LP.
+        """
+        limits, weights = self.limits, estimate.weights * (1 - shortfall)
+        room = self.room - self.usages @ weights
+        high, low = room[::2][limits.bounds], -room[1::2][limits.bounds]
+        z, rows = np.clip(estimate.z, low, high), np.flatnonzero(self.equal[::2])
+        C = sparse.csr_array(limits.C(rows, self.lp.deadline))
+        spread = (C * np.clip(np.minimum(high - z, z - low), 0.0, 1.0)).T
+        z += spread @ (np.linalg.pinv(dense(C @ spread)) @ (room[2 * rows] - C @ z))
+        if not (both_sides(limits.effect(z)) - room).max() <= _ROUNDING:
+            return None
+        return Step(float(weights.sum()), weights, z, estimate.multipliers)
 
     def near(self, estimate: Step, shortfall: float) -> Step | None:
         """A step that holds, by a small LP whose controls stay near those of an estimate."""
