@@ -221,7 +221,7 @@ class SplitSearch:
         if self.best is None or rule.alpha > self.best.alpha:
             self.best = rule
         self._seconds_to_measure = time.monotonic() - started
-        if self.gap > CLOSE:
+        if self.gap > CLOSE and not self._is_late:
             loose = self.limits.lower < self.limits.upper
             self.vertices.follow(rule, step.multipliers, np.abs(step.multipliers) * loose)
         return usage
