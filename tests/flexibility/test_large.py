@@ -94,6 +94,19 @@ def test_splitting_comes_within_the_gap_by_itself(as_if_large, caplog):
     assert result.verify()
 
 
+def test_an_empty_reference_bus_may_gather_the_rounding_of_its_island():
+    """The load moves by 500 MW, so the two gains leave bus 1 with 5e-9 and with 5e-7 MW."""
+    case = fx.Case(
+        buses={"bus": [1, 2, 3], "load_mw": [0, 1000, 0]},
+        generators={"bus": [3], "pmax": [1500]},
+        lines={"from_bus": [1, 2], "to_bus": [2, 3], "x": [0.1, 0.1]},
+    )
+    proof = fx.flexibility_index(case).proof
+    (rule,) = proof.rules
+    assert proof.holds(replace(rule, gain=rule.gain * (1 + 1e-11)))
+    assert not proof.holds(replace(rule, gain=rule.gain * (1 + 1e-9)))
+
+
 def test_substitution_equals_a_dense_solve():
     rng = np.random.default_rng(0)
     matrix = sparse.random_array((300, 300), density=0.01, rng=rng) + 2 * sparse.eye_array(300)

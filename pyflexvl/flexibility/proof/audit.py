@@ -88,6 +88,10 @@ class Audit:
         )
         width = np.maximum(np.abs(self.lower), np.abs(self.upper))
         self._width = np.where(self.lower < self.upper, width, np.inf)
+        # An equality that defines no state, as the balance at a reference bus, gathers the rounding
+        # of all that do. Their terms count as its own.
+        equalities = np.flatnonzero(system.lower == system.upper)
+        self._closing = np.setdiff1d(equalities, self.states.rows, assume_unique=True)
 
     def swing(
         self,
@@ -177,6 +181,8 @@ class Audit:
         """The value of every limit at a point, and the sum of the sizes of its terms."""
         system, xi = self.system, self.system.nominal + departure
         terms = self._A_sizes @ np.abs(x) + self._E_sizes @ np.abs(xi)
+        if len(closing := self._closing):
+            terms[closing] = np.maximum(terms, np.abs(self.states.settle(terms)))[closing]
         return np.append(system.A @ x + system.E @ xi, x), np.append(terms, np.abs(x))
 
     def excess(self, values: Vector, terms: Vector, margin: Vector) -> Vector:
