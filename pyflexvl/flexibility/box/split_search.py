@@ -41,9 +41,6 @@ _MOST_EQUALITIES = 300
 _LEVELS = ((16, 8), (4, 4))
 """How many of the finest groups make one, and the rounds. Each level costs about alike."""
 
-_MOST_MEMBERS = 100
-"""With more axes to a group, a rule is poor, and measuring it costs more than the next level."""
-
 _STEPS = 40
 """The steps of a round, which then cost about as much as finding the rule's usage."""
 
@@ -151,8 +148,7 @@ class SplitSearch:
                     break
                 self._add_passed_by_groups(splitting)
             splitting.drop_idle(_BUSY)
-            members = len(self.subbox.half) * coarseness // self._finest
-            if (members <= _MOST_MEMBERS or self._is_late) and not self._try_rule(splitting):
+            if not self._try_rule(splitting):
                 return
         self._regroup(splitting, self._finest)
         gaps: list[float] = []

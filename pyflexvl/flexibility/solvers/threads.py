@@ -23,6 +23,9 @@ _LOOK_SECONDS = 0.1
 _MOST_THREADS = 8
 """Each holds a few blocks of 32 MB, and more would only wait for memory."""
 
+_FEWEST_EACH = 3
+"""With fewer items for each thread, starting the threads costs more than they save."""
+
 
 @cache
 def _blas() -> Any:
@@ -35,7 +38,7 @@ def side_by_side(work: Callable[[Item], Answer], items: Iterable[Item]) -> Itera
     ``work`` must release the GIL, and change nothing that another item reads.
     """
     items = list(items)
-    threads = min(len(items), _MOST_THREADS)
+    threads = min(len(items) // _FEWEST_EACH, _MOST_THREADS)
     if threads > 1:
         threads = min(threads, min((blas["num_threads"] for blas in _blas().info()), default=1))
     if threads <= 1:
