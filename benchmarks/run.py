@@ -17,7 +17,7 @@ import shutil
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from importlib import resources
 from importlib.metadata import version
@@ -137,6 +137,10 @@ def checked_out(commit: str | None) -> Iterator[str | None]:
         yield folder
 
 
+def quickest(runs: Iterable[dict[str, Any]]) -> dict[str, Any]:
+    return min(runs, key=lambda found: found.get("seconds", math.inf))
+
+
 def cells(found: dict[str, Any]) -> str:
     figures = f"{found['seconds']:.3g} | {found['megabytes']:.0f}" if "seconds" in found else " | "
     return f"{figures} | {found['answer']} |"
@@ -147,6 +151,7 @@ def main() -> None:
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; default all")
     parser.add_argument("--only", default="", metavar="PATTERN", help="rows whose title matches")
     parser.add_argument("--against", metavar="COMMIT", help="compare with this commit")
+    parser.add_argument("--repeats", type=int, default=1, help="keep the quickest of so many runs")
     options = parser.parse_args()
     chosen = options.sections or list(SECTIONS)
     if unknown := set(chosen) - set(SECTIONS):
@@ -162,12 +167,14 @@ def main() -> None:
     seconds = {}
     with checked_out(options.against) as package:
         for title, work in rows:
-            found = measure(work)
+            copies = [None] if package is None else [None, package]
+            # The copies take turns, since a shared machine's speed drifts.
+            runs = [[measure(work, package=c) for c in copies] for _ in range(options.repeats)]
+            found, *others = map(quickest, zip(*runs, strict=True))
             line = f"| {title} | {cells(found)}"
             if "seconds" in found:
                 seconds[work] = found["seconds"]
-            if package is not None:
-                other = measure(work, package=package)
+            for other in others:
                 ratio = found.get("seconds", math.nan) / other.get("seconds", math.nan)
                 line += f" {cells(other)} {ratio:.2f} |"
             print(line, flush=True)
