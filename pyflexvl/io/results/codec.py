@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import math
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+_TYPE_NAME = re.compile(r"[A-Za-z]{3,}\d*(\[[^][]*\])?")
 
 
 def plain(value: Any) -> Any:
@@ -49,6 +52,10 @@ def _index_names(table: pd.DataFrame) -> list[str]:
 
 def decode_table(data: dict[str, Any]) -> pd.DataFrame:
     types = data["types"]
+    # NumPy reads other text as a little language, and fails in ways of its own.
+    for name in types.values():
+        if not _TYPE_NAME.fullmatch(name):
+            raise ValueError(f"a column has the unknown type {name!r:.40}")
     table = pd.DataFrame(data["rows"], columns=list(types), dtype=object).astype(types)
     if data["index"]:
         table = table.set_index(data["index"])
