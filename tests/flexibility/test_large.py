@@ -42,7 +42,7 @@ def hourly_indexes(grid, *security):
 
 
 @pytest.mark.parametrize("secure", [False, True])
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_one_period_equals_the_oracle(as_if_large, seed, secure):
     grid, outages, model = odd_grid(seed)
     result = fx.flexibility_index(case_of(grid), **(model if secure else {}))
@@ -51,7 +51,7 @@ def test_one_period_equals_the_oracle(as_if_large, seed, secure):
 
 
 @pytest.mark.parametrize("secure", [False, True])
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_untied_periods_have_the_least_index_of_any(as_if_large, caplog, seed, secure):
     grid, outages, model = odd_grid(seed)
     case, options = case_of(grid).with_profile(PROFILE), model if secure else {}

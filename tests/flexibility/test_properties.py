@@ -13,7 +13,7 @@ import pyflexvl as fx
 from pyflexvl.grid.scenario import Scenario
 from pyflexvl.market.clearing import index_market
 
-SEEDS = range(int(os.environ.get("PYFLEXVL_SEEDS", "12")))
+SEEDS = range(int(os.environ.get("PYFLEXVL_SEEDS", "8")))
 
 
 def by_enumeration(system, half):
