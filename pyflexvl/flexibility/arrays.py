@@ -40,6 +40,12 @@ def _is_full(matrix: Any) -> bool:
     return not sparse.issparse(matrix) or matrix.nnz * _DENSE_ADVANTAGE > np.prod(matrix.shape)
 
 
+def least_move(matrix: Any, ease: Any, wanted: Vector) -> Vector:
+    """The least move with ``matrix @ move == wanted``. Each entry gives way by its ``ease``."""
+    spread = (matrix * ease).T
+    return spread @ (np.linalg.pinv(dense(matrix @ spread)) @ wanted)
+
+
 def hstack(blocks: list[Any]) -> Any:
     """Blocks side by side: dense if they all are."""
     if any(sparse.issparse(block) for block in blocks):

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from pyflexvl.flexibility.arrays import Indices, Vector, dense
+from pyflexvl.flexibility.arrays import Indices, Vector, dense, least_move
 from pyflexvl.flexibility.box.subbox import SubBox
 from pyflexvl.flexibility.deadline import Deadline
 
@@ -75,9 +75,7 @@ class Splitting:
 
     def shares(self) -> Any:
         """The matrix that averages the axes of each group."""
-        half = self.subbox.half
-        values = half / np.bincount(self.group, half)[self.group]
-        return sparse.csc_array((values, (np.arange(len(half)), self.group)))
+        return self.subbox.shares(self.group)
 
     def aim_at(self, alpha: float) -> None:
         """Look for a rule at this radius."""
@@ -200,8 +198,7 @@ class Splitting:
         W = dense(self.subbox.exposure(self._equalities, self.deadline) @ self.shares())
         swing = self.alpha * (np.abs(responses) @ np.bincount(self.group, self.subbox.half))
         responses[swing < _LEAST_SWING] = swing[swing < _LEAST_SWING] = 0.0
-        spread = (C * swing).T
-        responses -= spread @ (np.linalg.pinv(dense(C @ spread)) @ (C @ responses + W))
+        responses -= least_move(C, swing, C @ responses + W)
         return responses if np.abs(C @ responses + W).max(initial=0.0) < 1e-12 else None
 
 

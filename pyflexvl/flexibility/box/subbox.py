@@ -72,10 +72,15 @@ class SubBox:
         axes, half = self.axes[:, rest], self.half[rest]
         return [replace(self, centre=self.centre + s * step, axes=axes, half=half) for s in (-1, 1)]
 
+    def shares(self, group: Indices) -> Any:
+        """The matrix that averages the axes of each ``group``."""
+        values = self.half / np.bincount(group, self.half)[group]
+        return sparse.csc_array((values, (np.arange(len(group)), group)))
+
     def grouped(self, group: Indices, deadline: Deadline) -> tuple[SubBox, Any]:
         """This box with the axes of each ``group`` joined, and the matrix that averages them."""
         half = np.bincount(group, self.half).astype(float)
-        shares = sparse.csc_array((self.half / half[group], (np.arange(len(group)), group)))
+        shares = self.shares(group)
         axes = sparse.csc_array(self.axes @ shares)
         apart = self.axes - axes[:, group]
         spare = self._margin(None, apart, deadline)

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from pyflexvl.errors import SolverError
-from pyflexvl.flexibility.arrays import Indices, Vector, dense
+from pyflexvl.flexibility.arrays import Indices, Vector, least_move
 from pyflexvl.flexibility.deadline import NEVER, Deadline
 from pyflexvl.flexibility.system.interior import estimate_step
 from pyflexvl.flexibility.system.lazy_lp import LazyLP
@@ -100,8 +100,8 @@ class StepLP(LazyLP):
         high, low = room[::2][limits.bounds], -room[1::2][limits.bounds]
         z, rows = np.clip(estimate.z, low, high), np.flatnonzero(self.equal[::2])
         C = sparse.csr_array(limits.C(rows, self.lp.deadline))
-        spread = (C * np.clip(np.minimum(high - z, z - low), 0.0, 1.0)).T
-        z += spread @ (np.linalg.pinv(dense(C @ spread)) @ (room[2 * rows] - C @ z))
+        slack = np.clip(np.minimum(high - z, z - low), 0.0, 1.0)
+        z += least_move(C, slack, room[2 * rows] - C @ z)
         if not (both_sides(limits.effect(z)) - room).max() <= _ROUNDING:
             return None
         return Step(float(weights.sum()), weights, z, estimate.multipliers)
