@@ -17,9 +17,10 @@ import numpy as np
 from pyflexvl.flexibility.arrays import Indices, Vector
 from pyflexvl.flexibility.box.certificates import system_rule
 from pyflexvl.flexibility.box.cuts import Cut, make_cut
+from pyflexvl.flexibility.box.repair import RepairSearch
 from pyflexvl.flexibility.box.rule_search import CLOSE
 from pyflexvl.flexibility.box.search import BoxSearch
-from pyflexvl.flexibility.box.stock import RuleStock
+from pyflexvl.flexibility.box.stock import Mix, RuleStock
 from pyflexvl.flexibility.deadline import Deadline, OutOfTime
 from pyflexvl.flexibility.proof.audit import Audit, Swing
 from pyflexvl.flexibility.proof.bounds import Bounds, system_multipliers
@@ -29,7 +30,6 @@ from pyflexvl.flexibility.sets.shape import Shape
 from pyflexvl.flexibility.system.deferred import NEARLY
 from pyflexvl.flexibility.system.extension import Extended, Extension
 from pyflexvl.flexibility.system.reduction import Reduction
-from pyflexvl.flexibility.system.step_lp import Step, StepLP
 
 _CUT_CELLS = 5_000_000
 """The stored cuts take at most 40 MB in each worker."""
@@ -42,13 +42,6 @@ class ExtensionBounds(NamedTuple):
     upper: float
     cuts: list[Cut]
     certified: bool = True
-
-
-class _Guide(NamedTuple):
-    """A vertex's multipliers on the reduced limits, and the sides that its ray needed."""
-
-    multipliers: Vector
-    sides: Indices
 
 
 class FailedCheck(Exception):
@@ -79,12 +72,11 @@ class ExtensionSearch:
         self.cuts: list[Cut] = []
         self._cut_rows, self._cut_alphas = np.empty((0, self._own_rows)), np.empty(0)
         self._stock = RuleStock(reduction, self.low, self.high)
-        self._guides: dict[Cut, _Guide] = {}
 
         rules = base.rules if base.certified and base.lower > 0 else ()
         self._base_rules = [(rule, self._audit.swing(rule, math.inf)) for rule in rules]
         if len(rules) == 1:
-            self._stock.add(Swing.mixed([self._base_rules[0][1]], np.array([1 / base.lower])))
+            self._stock.add(*self._base_rules[0], base.lower)
         search = BoxSearch(reduction, self.low, self.high, deadline)
         if base.multipliers is not None:
             self._store_cut(base.multipliers)
@@ -100,8 +92,6 @@ class ExtensionSearch:
             self.cuts = [*self.cuts, *cuts][kept]
             self._cut_rows = np.vstack([self._cut_rows, *(cut.rows for cut in cuts)])[kept]
             self._cut_alphas = np.array([cut.alpha for cut in self.cuts])
-            if len(self._guides) > 2 * self._most_cuts:
-                self._guides = {}
 
     def _store_cut(self, multipliers: Vector) -> list[Cut]:
         cut = make_cut(self._audit, multipliers, self.low, self.high)
@@ -124,7 +114,6 @@ class ExtensionSearch:
         self._audit = Audit(self.reduction.system, self.reduction.states)
         self._usual = self.reduction.sides_from(earlier, self._usual)
         self._stock.widen(self.reduction, self._audit, keys)
-        self._guides = {}
 
     def _attempt(
         self, extension: Extension, deadline: Deadline, prove: bool, cuts: list[Cut]
@@ -134,39 +123,45 @@ class ExtensionSearch:
         touched = np.flatnonzero(extension.columns.any(axis=1))
         gains = np.maximum(-self._cut_rows[:, touched] @ extension.columns[touched], 0.0)
         ceilings = self._cut_alphas + gains @ extension.capacity
-        lower, known = self._inherited(audit), float(ceilings.min(initial=math.inf))
-        if lower >= known * (1 - CLOSE):
-            return ExtensionBounds(min(lower, known), known, cuts)
-
-        limits = Extended(self.reduction, extension)
-        nearest = [self.cuts[k] for k in np.argsort(ceilings)[:3]]
-        # Most often the nearest cut is the answer, and a mix that reaches it needs no ray.
-        if prove and nearest and (guide := self._guides.get(nearest[0])):
+        known = float(ceilings.min(initial=math.inf))
+        # Most often the nearest cut is the answer, and a rule at hand reaches it with no ray.
+        if self._base.lower >= known * (1 - CLOSE) and self._inherited(audit):
+            return ExtensionBounds(min(self._base.lower, known), known, cuts)
+        if prove and math.isfinite(known):
+            held = extension.capacity * (gains[np.argmin(ceilings)] > 0)
             with suppress(OutOfTime):
-                if mixed := self._mixed(guide, known, limits, audit, deadline):
+                if mixed := self._mixed(held, known, audit, deadline):
                     return ExtensionBounds(min(mixed, known), known, cuts)
+
+        lower, limits = self._inherited(audit), Extended(self.reduction, extension)
+        nearest = [self.cuts[k] for k in np.argsort(ceilings)[:3]]
         sides = np.concatenate([self._usual, *(cut.sides for cut in nearest)])
         search = BoxSearch(limits, self.low, self.high, deadline, sides)
         try:
             search.explore([nearest[0].prices] if nearest else None)
             self._check_vertex(search, limits)
             if prove and lower < search.upper * (1 - CLOSE):
-                guide = _Guide(search.vertices.worst.multipliers, search.vertices.rays.sides)
-                lower = max(lower, self._mixed(guide, search.upper, limits, audit, deadline))
+                held = search.vertices.worst.z[self.reduction.size :] * limits.unit
+                lower = max(lower, self._mixed(held, search.upper, audit, deadline))
                 if lower < search.upper * (1 - CLOSE):
                     search.explore(cut.prices for cut in nearest[1:])
-                    search.prove(search.vertices.rays.sides, steady=limits.added)
+                    self._prove(search, limits.added)
         except OutOfTime:
             pass
         finally:
             upper = self._checked_upper(search, limits, audit, known, cuts)
-        if nearest and (upper == known or cuts):
-            self._remember(nearest[0] if upper == known else cuts[-1], search)
         if search.lower <= lower:
             return ExtensionBounds(min(lower, upper), upper, cuts)
         self._check_rules(search, limits, audit)
         certified = math.isfinite(search.lower) and not search.is_grouped
         return ExtensionBounds(min(search.lower, upper), upper, cuts, certified)
+
+    def _prove(self, search: BoxSearch, added: int) -> None:
+        """Find a new rule: from the stored ones if that will do, and if possible one to store."""
+        repair, vertices = None, search.vertices
+        if (earlier := self._stock.responses) and math.isfinite(search.upper):
+            repair = RepairSearch(search.subbox, vertices, earlier, search.deadline)
+        search.prove(vertices.rays.sides, steady=added, opening=repair)
 
     def _inherited(self, audit: ExtensionAudit) -> float:
         """The base's lower bound, if its rules meet the new rows with the new variables at 0."""
@@ -186,44 +181,30 @@ class ExtensionSearch:
             if len(passed := system.missing_at(x)):
                 raise _Missing(np.union1d(passed, system.missing_at(x, share=NEARLY)))
 
-    def _remember(self, cut: Cut, search: BoxSearch) -> None:
-        own, sides = len(self.reduction.upper), search.vertices.rays.sides
-        self._guides[cut] = _Guide(search.vertices.worst.multipliers[:own], sides[sides < 2 * own])
-
     def _mixed(
-        self,
-        guide: _Guide,
-        upper: float,
-        limits: Extended,
-        audit: ExtensionAudit,
-        deadline: Deadline,
+        self, held: Vector, upper: float, audit: ExtensionAudit, deadline: Deadline
     ) -> float:
-        """The best mix of the stored rules that lose nothing at a vertex. 0 if below ``upper``."""
-        if math.isinf(upper) or not len(fitting := self._stock.fitting(guide.multipliers)):
+        """The best mix of the stored rules, with the new variables ``held``. 0 below ``upper``."""
+        pushed = audit.extension.columns @ held
+        mix = self._stock.mix(pushed, deadline) if math.isfinite(upper) else None
+        if mix is None or mix.radius < upper * (1 - CLOSE):
             return 0.0
-        usages = limits.usages(self._stock.usages[fitting].T, self.low, self.high)
-        needed = usages[2 * limits.bounds.start :].any(axis=1)
-        sides = np.concatenate([guide.sides, 2 * limits.bounds.start + np.flatnonzero(needed)])
-        step = StepLP(limits, usages, sides, deadline).solve()
-        if not upper * (1 - CLOSE) <= step.total < math.inf:
-            return 0.0
-        self._check_mix(step, fitting, limits, audit)
-        return step.total
+        return mix.radius if self._check_mix(mix, held, pushed, audit) else 0.0
 
-    def _check_mix(
-        self, step: Step, rules: Indices, limits: Extended, audit: ExtensionAudit
-    ) -> None:
-        shift = step.total * self.shape.shift
-        swing = Swing.mixed([self._stock.swings[k] for k in rules], step.weights)
-        margins = audit.margins_if_still(swing, step.total * (self.high - self.low) / 2)
-        self._check(audit, limits.variables(step.z, shift / limits.unit), shift, swing, margins)
+    def _check_mix(self, mix: Mix, held: Vector, pushed: Vector, audit: ExtensionAudit) -> bool:
+        """Whether a mix keeps the new limits too, of which its LP knows nothing."""
+        shift = mix.radius * self.shape.shift
+        x = np.append(self.reduction.variables(mix.z, shift / self.reduction.unit, pushed), held)
+        margins = audit.margins_if_still(mix.swing, mix.radius * (self.high - self.low) / 2)
+        if not audit.keeps_new_limits(x, shift, margins):
+            return False
+        self._check_own_limits(audit, x, shift, mix.swing)
+        return True
 
-    def _check(
-        self, audit: ExtensionAudit, x: Vector, shift: Vector, swing: Swing, margins: Vector
+    def _check_own_limits(
+        self, audit: ExtensionAudit, x: Vector, shift: Vector, swing: Swing
     ) -> None:
-        if not audit.keeps_new_limits(x, shift, margins) or not audit.keeps_own_limits(
-            x, shift, swing
-        ):
+        if not audit.keeps_own_limits(x, shift, swing):
             raise FailedCheck
         if len(keys := self._audit.missing(x[: self.reduction.system.A.shape[1]], swing)):
             raise _Missing(keys)
@@ -242,8 +223,10 @@ class ExtensionSearch:
         for rule in rules:
             swing, margins = audit.swings(rule)
             if len(rules) == 1 and not search.is_grouped and not margins[: limits.added].any():
-                self._stock.add(Swing.mixed([swing], np.array([1 / alpha])))
-            self._check(audit, rule.x, rule.shift, swing, margins)
+                self._stock.add(rule, swing, alpha)
+            if not audit.keeps_new_limits(rule.x, rule.shift, margins):
+                raise FailedCheck
+            self._check_own_limits(audit, rule.x, rule.shift, swing)
 
     def _checked_upper(
         self,

@@ -17,13 +17,14 @@ from scipy import sparse
 
 from pyflexvl.errors import SolverError
 from pyflexvl.flexibility.arrays import Indices, Mask
+from pyflexvl.flexibility.box.opening import Opening
 from pyflexvl.flexibility.box.rule_search import CLOSE
 from pyflexvl.flexibility.box.sparse_rule_lp import Optimum, SparseRuleLP
-from pyflexvl.flexibility.box.subbox import AffineRule, SubBox, alike
+from pyflexvl.flexibility.box.subbox import SubBox, alike
 from pyflexvl.flexibility.box.vertices import VertexSearch
 from pyflexvl.flexibility.deadline import Deadline
 from pyflexvl.flexibility.system.reduction import TOLERANCE
-from pyflexvl.flexibility.system.sides import NO_SIDES, both_sides, priced_sides
+from pyflexvl.flexibility.system.sides import both_sides, priced_sides
 
 _FEWEST_PERIODS = 3
 """A limit on two periods, such as a ramp, is no reason for this search."""
@@ -96,19 +97,14 @@ def _longest_row(matrix: Any) -> int:
     return int(np.diff(sparse.csr_array(matrix).indptr).max(initial=0))
 
 
-class HorizonSearch:
-    """Raises ``best``, a rule checked on every limit, towards the worst vertex of ``vertices``.
-
-    ``sides`` are those that stop it.
-    """
+class HorizonSearch(Opening):
+    """One sparse LP for the whole rule, which grows by what its multipliers ask for."""
 
     def __init__(
         self, subbox: SubBox, periods: Periods, vertices: VertexSearch, deadline: Deadline
     ) -> None:
-        self.subbox, self.vertices, self.deadline = subbox, vertices, deadline
-        self.limits, self._periods = subbox.limits, periods
-        self.best: AffineRule | None = None
-        self.sides = NO_SIDES
+        super().__init__(subbox, vertices, deadline)
+        self._periods = periods
         # Adding the ramps only as they break takes many solves, each as long as the first.
         limits = self.limits
         has_side = np.isfinite(limits.lower) | np.isfinite(limits.upper)

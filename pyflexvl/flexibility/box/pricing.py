@@ -11,6 +11,10 @@ from pyflexvl.flexibility.arrays import Indices, Vector, chunks, dense, hstack
 from pyflexvl.flexibility.box.subbox import SubBox, alike
 from pyflexvl.flexibility.deadline import Deadline
 from pyflexvl.flexibility.solvers.highs import LP
+from pyflexvl.flexibility.system.reduction import Limits
+
+GUIDE_WEIGHT = 1000.0
+"""The worst vertex's limits outweigh all others, which then only break ties."""
 
 _SHUFFLE_EVERY = 4
 """New costs mean more pivots, so a few parameters share each draw."""
@@ -81,6 +85,22 @@ class Pricer:
                 block[k, :movable] = values[:movable] - values[movable : 2 * movable]
             blocks.append(sparse.csr_array(block))
         return sparse.vstack(blocks, format="csr")[self.kinds].T
+
+
+def guided_weights(limits: Limits, multipliers: Vector) -> Vector:
+    """Weights under which a response loses nothing at the vertex with these multipliers."""
+    return GUIDE_WEIGHT * normalised(np.abs(multipliers) * (limits.lower < limits.upper))
+
+
+def scarcity(limits: Limits) -> Vector:
+    """Weights that make narrow limits dear, with 1 for a typical control."""
+    dearness = 1 / np.clip(limits.upper - limits.lower, 1e-3, 1e4)
+    return dearness / np.median(dearness[limits.bounds] if limits.size else 1.0)
+
+
+def normalised(weights: Vector) -> Vector:
+    """These weights, scaled so that the largest is 1."""
+    return weights / (np.abs(weights).max(initial=0.0) or 1.0)
 
 
 def shared_responses(subbox: SubBox, movable: int, deadline: Deadline) -> Any:

@@ -15,7 +15,14 @@ from typing import Any
 import numpy as np
 
 from pyflexvl.flexibility.arrays import Indices, Vector
-from pyflexvl.flexibility.box.pricing import Pricer, shared_responses
+from pyflexvl.flexibility.box.pricing import (
+    GUIDE_WEIGHT,
+    Pricer,
+    guided_weights,
+    normalised,
+    scarcity,
+    shared_responses,
+)
 from pyflexvl.flexibility.box.restricted_master import RestrictedMaster
 from pyflexvl.flexibility.box.subbox import AffineRule, SubBox
 from pyflexvl.flexibility.box.vertices import VertexSearch
@@ -28,9 +35,6 @@ CLOSE = 1e-7
 
 _MOST_BLOCKS = 400
 """Each block is a row of the master LP. More give better mixes, but a slower LP."""
-
-_GUIDE_WEIGHT = 1000.0
-"""The worst vertex's limits outweigh all others, which then only break ties."""
 
 _FAIR_PROGRESS = 0.1
 """A round that closes less than this share of the gap has stalled: the other prices get a turn."""
@@ -67,9 +71,7 @@ class RuleSearch:
         self._shuffle = np.random.default_rng(0)
         self._pressure = np.zeros(len(limits.upper))
         self._spread, self._jitter = 0.01, 1.0
-        # Narrow limits are dear from the start.
-        scarcity = 1 / np.clip(limits.upper - limits.lower, 1e-3, 1e4)
-        self._scarcity = scarcity / np.median(scarcity[limits.bounds] if limits.size else 1.0)
+        self._scarcity = scarcity(limits)
 
     def _blocks(self) -> Indices:
         """Parameters that the worst vertex prices alike mix their responses together."""
@@ -149,16 +151,15 @@ class RuleSearch:
         return saving < 1e-9 or (ceiling < self.target and ceiling - alpha < self.target - ceiling)
 
     def _respond(self, guided: bool, movable: int) -> Any:
-        bounds = self.limits.bounds
-        rows = np.unique(self.master.sides // 2)
-        rows = rows[(rows < bounds.start) | (rows >= bounds.stop)]
+        rows = self.limits.rows_of(self.master.sides)
         pricer = self._pricer
         if pricer is None or (len(pricer.rows), pricer.movable) != (len(rows), movable):
             pricer = self._pricer = Pricer(self.subbox, rows, movable, self.deadline)
         if guided:
-            firm = np.maximum(_GUIDE_WEIGHT * _normalised(self._guide()) + self._pressure, 0.0)
+            guide = guided_weights(self.limits, self.vertices.worst.multipliers)
+            firm = np.maximum(guide + self._pressure, 0.0)
             return pricer.respond(firm, self._spread * self._scarcity, self._shuffle)
-        firm = _GUIDE_WEIGHT * _normalised(self.master.weights)
+        firm = GUIDE_WEIGHT * normalised(self.master.weights)
         return pricer.respond(firm, 1e-8 * self._scarcity, None)
 
     def _guide(self) -> Vector:
@@ -202,7 +203,7 @@ class RuleSearch:
         self._steer(weights - self._guide(), memory=0.5)
 
     def _steer(self, change: Vector, memory: float) -> None:
-        pull = _normalised(change)
+        pull = normalised(change)
         self._pressure = memory * self._pressure + pull
         pressed = pull[self.limits.bounds][pull[self.limits.bounds] > 1e-9]
         self._spread = self._jitter * (float(np.median(pressed)) if len(pressed) else 0.1)
@@ -215,7 +216,3 @@ class RuleSearch:
         residuals = self.subbox.moves(self.latest.responses, rows, self.deadline)
         conflict = weights[rows] @ np.abs(residuals) - np.abs(self.master.signed[rows] @ residuals)
         return int(np.argmax((conflict + 1e-12) * self.subbox.half))
-
-
-def _normalised(weights: Vector) -> Vector:
-    return weights / (np.abs(weights).max(initial=0.0) or 1.0)

@@ -15,9 +15,10 @@ import numpy as np
 from pyflexvl.errors import SolverError
 from pyflexvl.flexibility.arrays import Indices, Vector
 from pyflexvl.flexibility.box.horizon_search import HorizonSearch, tied_periods
+from pyflexvl.flexibility.box.opening import Opening
 from pyflexvl.flexibility.box.pricing import NoResponse
 from pyflexvl.flexibility.box.rule_search import CLOSE, RuleSearch
-from pyflexvl.flexibility.box.split_search import SplitSearch, suits, written_out
+from pyflexvl.flexibility.box.split_search import SplitSearch, suits
 from pyflexvl.flexibility.box.staged.search import StagedSearch
 from pyflexvl.flexibility.box.staged.stages import tied_stages
 from pyflexvl.flexibility.box.subbox import AffineRule, SubBox, alike
@@ -34,8 +35,6 @@ _FIRST_STARTS = 12
 
 _CHEAP_RAY_CELLS = 30_000
 """Up to this many nonzeros a ray takes milliseconds, so the extra descents are cheap."""
-
-_Opening = HorizonSearch | StagedSearch | SplitSearch
 
 _log = logging.getLogger(__name__)
 
@@ -59,7 +58,7 @@ class BoxSearch:
         self.subbox = SubBox.box(limits, low, high)
         self.vertices = VertexSearch(limits, low, high, sides, deadline)
         self.root: RuleSearch | None = None
-        self._opening: _Opening | None = None
+        self._opening: Opening | None = None
         self._leaves: list[AffineRule] = []
         self._unbounded = False
         self._width = float(np.maximum(-low, high).sum()) / limits.unit
@@ -113,28 +112,34 @@ class BoxSearch:
         multipliers[side // 2] = signs(np.array(side))
         return self.limits.prices(multipliers)
 
-    def prove(self, sides: Indices = NO_SIDES, steady: int = 0, seed: Any = None) -> None:
+    def prove(
+        self,
+        sides: Indices = NO_SIDES,
+        steady: int = 0,
+        seed: Any = None,
+        opening: Opening | None = None,
+    ) -> None:
         """Raise the lower bound to the upper, from the responses in ``seed`` if there are any.
 
-        The last ``steady`` controls are held still at first.
+        The last ``steady`` controls are held still at first. Then only a given ``opening`` goes
+        before column generation.
         """
         if math.isinf(self.upper) and not self.vertices.scan_axes():
             self._unbounded = True
         if self._unbounded or self.is_zero:
             return
-        self._opening = opening = None if steady else self._opening_search()
+        self._opening = opening = opening or (None if steady else self._opening_search())
         if opening is not None:
             if opening.run(seed) or self.is_zero:
                 return
-            if isinstance(opening, StagedSearch):
-                seed = None  # Its rules move every control a little, which makes the LPs slow.
-            else:
-                sides = np.append(sides, opening.sides)
-                seed = seed if opening.best is None else written_out(opening.best.responses)
+            sides, seed = np.append(sides, opening.sides), opening.next_seed(seed)
         self.root = RuleSearch(self.subbox, self.vertices, sides, self.deadline)
         with suppress(NoResponse):
-            if steady and self.root.run(movable=self.limits.size - steady, rounds=3):
-                return
+            movable = self.limits.size - steady
+            if steady and (seed is None or not seed[movable:].any()):
+                if self.root.run(seed, movable, rounds=2):
+                    return
+                seed = None
         try:
             if not self.root.run(seed) and not self.is_zero:
                 self._branch(self.root)
@@ -146,7 +151,7 @@ class BoxSearch:
                     "data for figures that differ by many orders of magnitude."
                 ) from None
 
-    def _opening_search(self) -> _Opening | None:
+    def _opening_search(self) -> Opening | None:
         """The search that goes before column generation, for a box on which that is slow."""
         if (periods := tied_periods(self.subbox, self.deadline)) is not None:
             return HorizonSearch(self.subbox, periods, self.vertices, self.deadline)

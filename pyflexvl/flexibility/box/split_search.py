@@ -15,8 +15,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pyflexvl.flexibility.arrays import Indices, Vector
+from pyflexvl.flexibility.arrays import Vector
 from pyflexvl.flexibility.box.groups import GroupResponses, similar, sketch
+from pyflexvl.flexibility.box.opening import Opening
 from pyflexvl.flexibility.box.pricing import shared_responses
 from pyflexvl.flexibility.box.rule_search import CLOSE
 from pyflexvl.flexibility.box.splitting import Splitting
@@ -86,13 +87,12 @@ def written_out(responses: Any) -> Any:
     return responses[:, :] if fits else None
 
 
-class SplitSearch:
-    """Raises ``best``, a rule checked on every limit, towards the worst vertex of ``vertices``."""
+class SplitSearch(Opening):
+    """Splitting for all responses at once, with an LP for the centre of each rule."""
 
     def __init__(self, subbox: SubBox, vertices: VertexSearch, deadline: Deadline) -> None:
-        self.subbox, self.vertices, self.deadline = subbox, vertices, deadline
-        limits = self.limits = subbox.limits
-        self.best: AffineRule | None = None
+        super().__init__(subbox, vertices, deadline)
+        limits = self.limits
         first = priced_sides(vertices.worst.multipliers)
         self._centre = StepLP(limits, np.zeros((2 * len(limits.upper), 1)), first, deadline)
         self._seconds_to_measure = 0.0
@@ -101,20 +101,10 @@ class SplitSearch:
         _, self._kind = alike(subbox.exposure(self._equalities, deadline))
         self._finest = max(min(len(subbox.half), _MOST_CELLS // limits.size), 1)
 
-    @property
-    def sides(self) -> Indices:
-        """The sides that have come to matter."""
-        return self._centre.sides
-
-    @property
-    def gap(self) -> float:
-        return 1 - (self.best.alpha if self.best else 0.0) / (self.vertices.worst.alpha or math.inf)
+    def next_seed(self, seed: Any) -> Any:
+        return seed if self.best is None else written_out(self.best.responses)
 
     def run(self, seed: Any = None) -> bool:
-        """Search until the bounds meet (True), or nearly do, or no longer move.
-
-        ``seed`` holds responses to start from.
-        """
         subbox, worst = self.subbox, self.vertices.worst
         if (start := self._even_responses() if seed is None else seed) is not None:
             self._measure(start)
@@ -125,6 +115,7 @@ class SplitSearch:
                 splitting.start_from(self.best.z, seed)
             splitting.add(np.flatnonzero(worst.multipliers))
             self._descend_levels(splitting, _LEVELS if seed is None else _LEVELS[1:])
+        self.sides = self._centre.sides
         return self.gap <= CLOSE
 
     def _even_responses(self) -> Vector | None:
@@ -201,7 +192,7 @@ class SplitSearch:
             "Splitting on %d groups and %d rows: radius %.7g to %.7g",
             responses.shape[1],
             len(splitting.rows),
-            self.best.alpha if self.best else 0.0,
+            self.lower,
             self.vertices.worst.alpha,
         )
         self._add_passed(splitting, z, usage)
@@ -218,8 +209,7 @@ class SplitSearch:
         if math.isinf(step.total):
             return usage
         rule = AffineRule(step.total, self.subbox, step.z, responses, usage)
-        if self.best is None or rule.alpha > self.best.alpha:
-            self.best = rule
+        self.keep(rule)
         self._seconds_to_measure = time.monotonic() - started
         if self.gap > CLOSE and not self._is_late:
             loose = self.limits.lower < self.limits.upper

@@ -84,6 +84,11 @@ class LP:
         """The primal method suits new columns and costs, and the dual one new rows and bounds."""
         self._highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX if primal else _DUAL_SIMPLEX)
 
+    def refactor_always(self) -> None:
+        """For a basis that lives through thousands of solves, whose updates gather rounding."""
+        self._options = self._options | {"no_unnecessary_rebuild_refactor": False}
+        self._configure(self._options)
+
     def add_columns(self, cost: Any, lower: Any, upper: Any, matrix: Any = None) -> None:
         """Append a column for each entry of ``cost``; bounds may be scalars."""
         count = len(cost)

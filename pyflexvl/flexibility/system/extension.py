@@ -77,14 +77,4 @@ class Extended(Limits):
 
     def variables(self, z: Vector, d: Vector | None = None) -> Vector:
         base, new = self.base, z[self.base.size :] * self.unit
-        x = base.variables(z[: base.size], d)
-        x[base.states.columns] += base.states.values(self.extension.columns @ new)
-        return np.append(x, new)
-
-    def usages(self, base_usages: Vector, low: Vector, high: Vector) -> Vector:
-        """Rules' usages on the base, as columns, carried over with the new variables held still."""
-        bounds = self.base.bounds
-        swing = np.abs(self._C) @ base_usages[2 * bounds.start : 2 * bounds.stop : 2]
-        ends = self._W[:, :, None] * np.column_stack([low, high]) / self.unit
-        reach = np.column_stack([ends.max(axis=2).sum(axis=1), -ends.min(axis=2).sum(axis=1)])
-        return np.vstack([base_usages, np.repeat(swing, 2, axis=0) + reach.reshape(-1, 1)])
+        return np.append(base.variables(z[: base.size], d, self.extension.columns @ new), new)

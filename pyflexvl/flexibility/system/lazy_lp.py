@@ -56,11 +56,15 @@ class LazyLP:
     def move_to(self, limits: Limits) -> None:
         """Take limits with the same rows, equalities and missing sides, keeping the basis."""
         self.limits = limits
-        self.room = np.column_stack([limits.upper, -limits.lower]).ravel()
-        room, bounds = self.room[self.sides], limits.bounds
+        self.set_room(np.column_stack([limits.upper, -limits.lower]).ravel())
+        bounds = limits.bounds
+        self.lp.set_bounds(np.arange(limits.size), limits.lower[bounds], limits.upper[bounds])
+
+    def set_room(self, room: Vector) -> None:
+        """Give every side other room, keeping the basis. The controls keep their own bounds."""
+        self.room, room = room, room[self.sides]
         floor = np.where(self.equal[self.sides], room, -np.inf)
         self.lp.set_row_bounds(self.lp.rows - len(room), floor, room)
-        self.lp.set_bounds(np.arange(limits.size), limits.lower[bounds], limits.upper[bounds])
 
     def violated(self, usage: Vector, room: Vector | float | None = None) -> Indices:
         """The omitted sides that ``usage`` passes; of many that are costly to add, the worst."""

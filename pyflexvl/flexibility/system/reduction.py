@@ -88,12 +88,14 @@ class States:
 
     def values(self, residual: Any) -> Any:
         """The states that cancel ``residual``, a vector or matrix over all rows."""
-        defining = residual[self.rows]
         if self._lu is None:
-            return defining
-        is_block = defining.ndim == 2 and defining.shape[1] >= _MANY_COLUMNS
-        solver = self._substitution if is_block and len(defining) >= _MANY_STATES else self._lu
-        return -solver.solve(defining)
+            return residual[self.rows]
+        is_block = residual.ndim == 2 and residual.shape[1] >= _MANY_COLUMNS
+        if is_block and len(self.rows) >= _MANY_STATES:
+            found = self._substitution.solve(residual, self.rows)
+        else:
+            found = self._lu.solve(residual[self.rows])
+        return np.negative(found, out=found)
 
     @cached_property
     def _substitution(self) -> Substitution:
@@ -137,6 +139,11 @@ class Limits(ABC):
     def size(self) -> int:
         """The number of controls."""
         return self.bounds.stop - self.bounds.start
+
+    def rows_of(self, sides: Indices) -> Indices:
+        """The limits that these sides belong to, other than the controls' bounds."""
+        limits = np.unique(sides // 2)
+        return limits[(limits < self.bounds.start) | (limits >= self.bounds.stop)]
 
     @property
     def sparse_form(self) -> SparseForm | None:
@@ -274,12 +281,15 @@ class Reduction(Limits):
         """The system's number for each reduced limit."""
         return np.concatenate([np.arange(self.bounds.start), self.bounds.start + self.controls])
 
-    def variables(self, z: Vector, d: Vector | None = None) -> Vector:
-        """The system's ``x``, in its own units: for vectors, or for matrices of columns."""
+    def variables(self, z: Vector, d: Vector | None = None, pushed: Any = 0.0) -> Vector:
+        """The system's ``x``, in its own units: for vectors, or for matrices of columns.
+
+        ``pushed`` is what other variables add to the system's rows.
+        """
         column = (slice(None), *[None] * (z.ndim - 1))
         x = self.fixed[column] + np.zeros(z.shape[1:])
         x[self.controls] = z * self.unit
-        residual = self._offset[column] + self._A @ x[self.controls]
+        residual = self._offset[column] + self._A @ x[self.controls] + pushed
         if d is not None:
             residual += self._E @ d * self.unit
         x[self.states.columns] = self.states.values(residual)

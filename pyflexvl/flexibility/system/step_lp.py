@@ -67,6 +67,11 @@ class StepLP(LazyLP):
         self.usages[:, column] = usage
         self.lp.set_column(self.limits.size + column, usage[self.sides])
 
+    def append(self, usage: Vector) -> None:
+        """Add a column, keeping the basis."""
+        self.usages = np.column_stack([self.usages, usage])
+        self.lp.add_columns([-REWARD], 0.0, np.inf, usage[self.sides, None])
+
     def solve(self) -> Step:
         """The best mix; its total is infinite if nothing limits it."""
         return self.exact(self.rough())

@@ -15,6 +15,7 @@ import numpy as np
 
 from pyflexvl.errors import SolverError
 from pyflexvl.flexibility.arrays import Vector
+from pyflexvl.flexibility.box.opening import Opening
 from pyflexvl.flexibility.box.pricing import shared_responses
 from pyflexvl.flexibility.box.staged.centre_lp import CentreLP
 from pyflexvl.flexibility.box.staged.splitting import Splitting
@@ -42,20 +43,18 @@ _STALLED, _PATIENCE, _PATIENCE_WITH_STORES = 0.8, 6, 2
 _log = logging.getLogger(__name__)
 
 
-class StagedSearch:
-    """Raises ``best``, a rule checked on every limit, towards the worst vertex of ``vertices``."""
+class StagedSearch(Opening):
+    """Splitting on all stages at once, with an LP for the centre of each rule."""
 
     def __init__(self, layout: Layout, vertices: VertexSearch, deadline: Deadline) -> None:
-        self.vertices, self.deadline = vertices, deadline
         self.stages, limits = Stages(layout), layout.reduction
-        self.best: AffineRule | None = None
+        super().__init__(self.stages.subbox, vertices, deadline)
         self._centre = CentreLP(limits, priced_sides(vertices.worst.multipliers), deadline)
         has_stores = (limits.lower == limits.upper)[layout.limit[layout.is_tie]].any()
         self._patience = _PATIENCE_WITH_STORES if has_stores else _PATIENCE
 
-    @property
-    def gap(self) -> float:
-        return 1 - self.best.alpha / self.vertices.worst.alpha if self.best else 1.0
+    def next_seed(self, seed: Any) -> None:
+        """These rules move every control a little, which would make the LPs slow."""
 
     def run(self, seed: Any = None) -> bool:
         """Search until the bounds meet (True), or nearly do, or no longer move.
@@ -96,8 +95,7 @@ class StagedSearch:
                 return
             self._measure(responses)
             gaps.append(self.gap)
-            lower = self.best.alpha if self.best else 0.0
-            _log.info("Stage by stage: radius %.7g to %.7g", lower, vertices.worst.alpha)
+            _log.info("Stage by stage: radius %.7g to %.7g", self.lower, vertices.worst.alpha)
             self.deadline.remaining()
             if self.gap <= _NEAR:
                 return
@@ -111,8 +109,8 @@ class StagedSearch:
     def _measure(self, responses: Vector) -> None:
         """Keep the rule of these responses if it is the best."""
         stages, usage = self.stages, self.stages.usage(responses)
-        least = self.best.alpha if self.best else 0.0
-        if (found := self._centre.largest(usage, least, self.vertices.worst.alpha)) is not None:
+        found = self._centre.largest(usage, self.lower, self.vertices.worst.alpha)
+        if found is not None:
             alpha, z = found
             self.best = AffineRule(alpha, stages.subbox, z, stages.unpacked(responses), usage)
 
