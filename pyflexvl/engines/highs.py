@@ -50,8 +50,8 @@ def _finding(
     method: str,
     deadline: Deadline,
     goal: Goal = TO_THE_END,
-) -> tuple[Finding, LinearSystem]:
-    """The bounds, and the system without the limits that bind at the worst point."""
+) -> tuple[Finding, LinearSystem, Vector]:
+    """The bounds, the system that they took, and the weights of the limits that bind."""
     found, system = find_bounds(system, shape, method, deadline, "MW" if market else "", goal)
     weights = np.zeros(sum(system.A.shape))
     paths = None if found.departure is None or system.stages is None else found.departure[None]
@@ -72,9 +72,14 @@ def _finding(
         paths,
         **_at_worst(market, worst_solution(system, found, deadline)),
     )
+    return finding, system, weights
+
+
+def _relaxed(system: LinearSystem, weights: Vector) -> LinearSystem:
+    """The system without the sides that have a weight."""
     lower, upper = system.limits()
     lower[np.nonzero(weights < 0)[-1]], upper[np.nonzero(weights > 0)[-1]] = -np.inf, np.inf
-    return finding, system.with_limits(lower, upper)
+    return system.with_limits(lower, upper)
 
 
 def _at_worst(market: Market | None, x: Vector | None) -> dict[str, Vector | None]:
@@ -122,10 +127,11 @@ class HighsEngine(Engine):
         findings: list[Finding] = []
         while len(findings) < levels:
             with naming_outages(_scenario(subject)):
-                found, system = _finding(system, market, shape, "auto", deadline)
+                found, system, weights = _finding(system, market, shape, "auto", deadline)
             if math.isinf(found.lower):
                 break
             findings.append(found)
+            system = _relaxed(system, weights)
             if not len(found.limiting) or time.monotonic() >= deadline.at:
                 break
         return findings

@@ -35,10 +35,12 @@ def path_weights(system: LinearSystem, market: Market | None, paths: Paths) -> V
 
 
 def _real(system: LinearSystem, market: Market | None, weights: Vector) -> Vector:
-    lower, upper = system.limits()
-    size = np.abs(weights) * np.concatenate([system.row_sizes(), np.ones(system.A.shape[1])])
-    real = (lower < upper) & np.isfinite(np.where(weights > 0, upper, lower))
-    weights = np.where(real & (size > 1e-9 * size.max(initial=0.0)), weights, 0.0)
+    """``weights``, whose last axis is the limits, with zeros in place of the meaningless."""
+    weighed = np.nonzero(weights)
+    given, (lower, upper) = weights[weighed], system.sides_of(weighed[-1])
+    size = np.abs(given) * system.limit_sizes(weighed[-1])
+    real = (lower < upper) & np.isfinite(np.where(given > 0, upper, lower))
+    weights[weighed] = np.where(real & (size > 1e-9 * size.max(initial=0.0)), given, 0.0)
     for at in map(tuple, np.argwhere(weights).tolist()):
         if market is not None and system.written_key(at[-1]) is None:
             weights[at] *= market.is_physical(_in_market(system, at[-1]), weights[at] > 0)

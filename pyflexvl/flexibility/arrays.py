@@ -16,6 +16,7 @@ Mask = NDArray[np.bool_]
 
 _DENSE_ADVANTAGE = 8  # For each factor: a dense product does some 60 terms in the time of one.
 _CHUNK_CELLS = 4_000_000  # 32 MB of doubles: a few such blocks stay small beside Python itself.
+_STRETCH = 100_000  # Numbers that a digest converts at once.
 
 
 def chunks(count: int, height: int, most: int = 256) -> Iterator[slice]:
@@ -27,6 +28,15 @@ def chunks(count: int, height: int, most: int = 256) -> Iterator[slice]:
 def dense(matrix: Any) -> Any:
     """A dense or sparse matrix as an array."""
     return matrix.toarray() if sparse.issparse(matrix) else matrix
+
+
+def add_into(array: Vector, other: Any) -> None:
+    """``array += other``, at the cost of its entries alone if ``other`` is sparse."""
+    if sparse.issparse(other):
+        entries = other.tocoo()
+        np.add.at(array, entries.coords, entries.data)
+    else:
+        array += other
 
 
 def product(left: Any, right: Any) -> Any:
@@ -64,13 +74,25 @@ def digest(arrays: Iterable[Any]) -> str:
     """A SHA-256 digest of numbers, arrays and sparse matrices, any of which may be None."""
     found = hashlib.sha256()
     for array in arrays:
-        parts = [[] if array is None else array]
-        if sparse.issparse(array):
-            entries = sparse.csr_array(array).sorted_indices().tocoo(copy=False)
-            parts = [entries.shape, entries.row, entries.col, entries.data]
         found.update(b"|")
-        for part in map(np.ravel, parts):
-            # In stretches, since a copy of a year's matrix takes hundreds of megabytes.
-            for start in range(0, len(part), _CHUNK_CELLS):
-                found.update((part[start : start + _CHUNK_CELLS].astype("<f8") + 0.0).tobytes())
+        for stretch in _stretches(array):
+            found.update((stretch.astype("<f8") + 0.0).tobytes())
     return found.hexdigest()
+
+
+def _stretches(array: Any) -> Iterator[Any]:
+    """An array's numbers, or a sparse matrix's shape, rows, columns and values, a few at a time.
+
+    A whole copy of a year's matrix would take hundreds of megabytes.
+    """
+    parts = [[] if array is None else array]
+    if sparse.issparse(array):
+        matrix = sparse.csr_array(array)
+        matrix = matrix if matrix.has_sorted_indices else matrix.sorted_indices()
+        yield np.array(matrix.shape)
+        for rows in chunks(matrix.shape[0], 1, most=_STRETCH):
+            lengths = np.diff(matrix.indptr[rows.start : rows.stop + 1])
+            yield np.repeat(np.arange(rows.start, rows.stop), lengths)
+        parts = [matrix.indices[: matrix.nnz], matrix.data[: matrix.nnz]]
+    for part in map(np.ravel, parts):
+        yield from (part[start : start + _STRETCH] for start in range(0, len(part), _STRETCH))

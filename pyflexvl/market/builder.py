@@ -120,24 +120,31 @@ class Builder:
         return _joined(self._columns[2])
 
     def system(self, nominal: Vector, parameters: pd.Index, causal: bool = False) -> LinearSystem:
-        """If ``causal``, the system has stages, and each parameter is seen in its period."""
+        """The system, which takes the rows with it, so it can be asked for only once.
+
+        If ``causal``, it has stages, and each parameter is seen in its period.
+        """
+
+        def taken(lists: list[list[Any]], dtype: Any = float) -> Any:
+            """The first list goes as it is joined, which on a year spares hundreds of megabytes."""
+            return _joined(lists.pop(0), dtype)
 
         def matrix(terms: list[list[Any]], width: int) -> sparse.csr_array:
-            at = _joined(terms[0], np.int32), _joined(terms[1], np.int32)
-            return sparse.csr_array((_joined(terms[2]), at), shape=(len(self.rows), width))
+            at = taken(terms, np.int32), taken(terms, np.int32)
+            return sparse.csr_array((taken(terms), at), shape=(len(self.rows), width))
 
         return LinearSystem(
             A=matrix(self._x_terms, len(self.variables)),
             E=matrix(self._xi_terms, len(nominal)),
-            b=_joined(self._sides[1]),
-            b_lower=_joined(self._sides[0]),
+            b_lower=taken(self._sides),
+            b=taken(self._sides),
             nominal=nominal,
             x_lower=_joined(self._columns[0]),
             x_upper=_joined(self._columns[1]),
             rows=self.rows,
             variables=self.variables,
             parameters=parameters,
-            states=(_joined(self._states[0], np.int64), _joined(self._states[1], np.int64)),
+            states=(taken(self._states, np.int64), taken(self._states, np.int64)),
             variable_stages=_joined(self._stages[0]) if causal else None,
             parameter_stages=parameters.get_level_values("period") if causal else None,
         )

@@ -11,7 +11,7 @@ from scipy.cluster.hierarchy import DisjointSet
 from scipy.sparse.csgraph import connected_components
 
 from pyflexvl.flexibility.arrays import Indices, Mask, Vector
-from pyflexvl.flexibility.system.reduction import factorise
+from pyflexvl.flexibility.system.states import factorise
 
 
 class Circuit:

@@ -30,30 +30,32 @@ class Lines:
         self._constraint_line_limits()
         self._variable_short_lines()
 
-    def flows(self, width: int) -> tuple[Any, Vector]:
+    def flows(self, width: int, periods: slice = slice(None)) -> tuple[Any, Vector]:
         """The flows, period by period, as ``matrix @ x + offset`` for ``width`` variables."""
-        net, periods = self._net, len(self.angle)
-        signals = np.arange(periods * len(net.start)).reshape(self.phase_shift.shape)
-        terms = self._angle_difference(signals, np.arange(len(net.start)), net.susceptance)
-        terms.append((signals[:, net.short], self.short_flow, np.ones(len(net.short))))
+        net, count = self._net, len(self.angle[periods])
+        signals = np.arange(count * len(net.start)).reshape(count, len(net.start))
+        terms = self._angle_difference(signals, np.arange(len(net.start)), net.susceptance, periods)
+        terms.append((signals[:, net.short], self.short_flow[periods], np.ones(len(net.short))))
         rows, columns, values = (
             np.concatenate([array.ravel() for array in part])
             for part in zip(*(np.broadcast_arrays(*term) for term in terms), strict=True)
         )
         matrix = sparse.csr_array((values, (rows, columns)), shape=(signals.size, width))
         matrix.eliminate_zeros()
-        return matrix, np.tile(-net.susceptance * net.shift, periods)
+        return matrix, np.tile(-net.susceptance * net.shift, count)
 
-    def _angle_difference(self, rows: Indices, lines: Indices, factor: Vector) -> list[Any]:
+    def _angle_difference(
+        self, rows: Indices, lines: Indices, factor: Vector, periods: slice = slice(None)
+    ) -> list[Any]:
         """The (rows, columns, values) of ``factor`` times the angle across each of ``lines``.
 
         That is the start's angle, less the end's and less any shift that is a variable.
         """
         net, terms = self._net, []
         for columns, scale in (
-            (self.angle[:, net.start[lines]], 1.0),
-            (self.angle[:, net.end[lines]], -1.0),
-            (self.phase_shift[:, lines], -self._per_degree),
+            (self.angle[periods, net.start[lines]], 1.0),
+            (self.angle[periods, net.end[lines]], -1.0),
+            (self.phase_shift[periods, lines], -self._per_degree),
         ):
             has = columns[0] >= 0
             terms.append((rows[:, has], columns[:, has], scale * factor[has]))

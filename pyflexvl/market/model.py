@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pyflexvl.errors import InputError
-from pyflexvl.flexibility.arrays import Indices, Vector
+from pyflexvl.flexibility.arrays import Indices, Vector, chunks
 from pyflexvl.grid.providers import Fleet, LinkRule, Storage
 from pyflexvl.grid.scenario import Scenario
 from pyflexvl.market import providers
@@ -69,8 +69,11 @@ class Market(MarketCore):
 
     def flows_at(self, x: Vector) -> Vector:
         """Each line's flow in MW at a solution, as periods by lines."""
-        matrix, offset = self.line_flows()
-        return (matrix @ x + offset).reshape(self.case.periods, len(self.case.lines))
+        flows = np.empty((self.case.periods, len(self.case.lines)))
+        for periods in chunks(self.case.periods, flows.shape[1]):
+            matrix, offset = self.lines.flows(len(self.builder.variables), periods)
+            flows[periods] = (matrix @ x + offset).reshape(flows[periods].shape)
+        return flows
 
     def label(self, limit: int) -> Label:
         """What a limit of the system stands for."""

@@ -14,9 +14,9 @@ from support import case_of, close, library_case, odd_grid
 import pyflexvl as fx
 from pyflexvl.flexibility.apart import search as apart
 from pyflexvl.flexibility.box import split_search
-from pyflexvl.flexibility.proof import gain, overlay
+from pyflexvl.flexibility.proof import batches, gain
 from pyflexvl.flexibility.solvers.substitution import Substitution
-from pyflexvl.flexibility.system import lazy_lp, reduction
+from pyflexvl.flexibility.system import lazy_lp, reduction, states
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*outages are left out")
 
@@ -28,10 +28,13 @@ def as_if_large(monkeypatch, caplog):
     """Lower every size from which a method for large systems is used."""
     monkeypatch.setattr(split_search, "_FEWEST_AXES", 1)
     monkeypatch.setattr(reduction, "_MANY_STATES", 1)
-    monkeypatch.setattr(reduction, "_MANY_COLUMNS", 1)
+    monkeypatch.setattr(reduction, "_DENSE_CELLS", 0)
+    monkeypatch.setattr(states, "_MANY_STATES", 1)
+    monkeypatch.setattr(states, "_MANY_COLUMNS", 1)
     monkeypatch.setattr(lazy_lp, "_CROWDED", 0)
     monkeypatch.setattr(apart, "_FEWEST_AXES", 1)
-    monkeypatch.setattr(overlay, "_FEWEST_AXES", 1)
+    monkeypatch.setattr(batches, "_FEWEST_AXES", 1)
+    monkeypatch.setattr(batches, "_LIMITS_AT_ONCE", 70)
     monkeypatch.setattr(gain, "_MOST_WRITTEN", 0)
     caplog.set_level(logging.INFO, "pyflexvl")
 

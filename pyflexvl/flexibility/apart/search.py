@@ -61,6 +61,9 @@ def search_apart(
             with suppress(OutOfTime):
                 search.run()
             found, nominal_x = search.bounds()
+            if system.deferred is None:
+                del search, split  # On a year, the check needs their memory.
+                return checked(found, system, shape, nominal_x)[0], system
             found, missing = checked(found, system, shape, nominal_x)
             if not len(missing) and not found.rules and search.is_surveyed:
                 missing = system.missing_at(nominal_x)

@@ -91,7 +91,7 @@ class SubBox:
 
         def of_part(part: slice) -> Vector:
             z = None if responses is None else responses[:, part]
-            moves = self.limits.effect(z, axes[:, part].toarray())
+            moves = self.limits.effect(z, axes[:, part])
             return np.abs(moves, out=moves) @ self.half[part]
 
         for more in side_by_side(of_part, chunks(len(self.half), len(margin), most=128)):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pyflexvl.errors import InfeasibleError, SolverError
-from pyflexvl.flexibility.arrays import Vector
+from pyflexvl.flexibility.arrays import Vector, chunks
 from pyflexvl.flexibility.deadline import Deadline, OutOfTime
 from pyflexvl.flexibility.points.nominal import nominal_solution
 from pyflexvl.flexibility.proof.bounds import PROVED_GAP, Bounds
@@ -14,6 +14,9 @@ from pyflexvl.flexibility.system.reduction import TOLERANCE
 
 _JUST_INSIDE = 1 - 1e-9
 """The worst point is on the boundary, where rounding could put it outside."""
+
+_LIMITS_AT_ONCE = 100_000
+"""All of a year's limits at once would take hundreds of megabytes."""
 
 
 def worst_solution(system: LinearSystem, found: Bounds, deadline: Deadline) -> Vector | None:
@@ -39,7 +42,11 @@ def worst_solution(system: LinearSystem, found: Bounds, deadline: Deadline) -> V
 
 def _solves(system: LinearSystem, x: Vector, departure: Vector) -> bool:
     values = np.append(system.A @ x + system.E @ (system.nominal + departure), x)
-    lower, upper = system.limits()
-    sizes = np.append(system.row_sizes(), np.ones(len(x)))
-    kept = np.maximum(lower - values, values - upper) <= TOLERANCE * typical_size(system) * sizes
-    return bool(kept.all()) and not len(system.missing_at(x))
+    allowed = TOLERANCE * typical_size(system)
+    for part in chunks(len(values), 1, most=_LIMITS_AT_ONCE):
+        limits = np.arange(part.start, part.stop)
+        lower, upper = system.sides_of(limits)
+        passed = np.maximum(lower - values[part], values[part] - upper)
+        if not (passed <= allowed * system.limit_sizes(limits)).all():
+            return False
+    return not len(system.missing_at(x))

@@ -3,24 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy import sparse
 
-from pyflexvl.flexibility.arrays import Indices, Vector, chunks, dense
+from pyflexvl.flexibility.arrays import Indices, Vector, add_into, chunks, dense
 from pyflexvl.flexibility.proof.gain import by_columns
-from pyflexvl.flexibility.proof.overlay import added_up
 from pyflexvl.flexibility.proof.rule import Rule
 from pyflexvl.flexibility.sets.norms import dual, norm
 from pyflexvl.flexibility.sets.shape import Shape
 from pyflexvl.flexibility.solvers.threads import side_by_side
 from pyflexvl.flexibility.system.deferred import NEARLY, NO_KEYS
 from pyflexvl.flexibility.system.linear import PASSING, LinearSystem, typical_size
-from pyflexvl.flexibility.system.reduction import FAR, States
+from pyflexvl.flexibility.system.reduction import FAR
 from pyflexvl.flexibility.system.sides import signs
+from pyflexvl.flexibility.system.states import States
 
 ALLOWANCE = 1e-7
 """The share of its radius by which a certificate may fall short: a tenth of a proof's gap."""
@@ -36,6 +37,8 @@ _LEAST_SIZE = 0.1
 
 _NOISE = 1e-11
 """The relative error of a sum of multipliers."""
+
+Summary = TypeVar("Summary")
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,35 +79,43 @@ class Inequality(NamedTuple):
 
 
 class Audit:
-    """Holds certificates against ``system``. It trusts nothing of how they were found."""
+    """Holds certificates against ``system``. It trusts nothing of how they were found.
 
-    def __init__(self, system: LinearSystem, states: States | None = None) -> None:
-        self.system, self.states = system, states or States(system)
-        self.lower, self.upper = system.limits()
-        self._A_sizes, self._E_sizes = abs(system.A), abs(system.E)
-        self._transposed = system.A.T, self._A_sizes.T, system.E.T
-        self._unit = typical_size(system) * np.append(
-            system.row_sizes(), np.ones(len(system.x_upper))
-        )
-        width = np.maximum(np.abs(self.lower), np.abs(self.upper))
-        self._width = np.where(self.lower < self.upper, width, np.inf)
-        # An equality that defines no state, as the balance at a reference bus, gathers the rounding
-        # of all that do. Their terms count as its own.
-        equalities = np.flatnonzero(system.lower == system.upper)
-        self._closing = np.setdiff1d(equalities, self.states.rows, assume_unique=True)
+    Allowances are in the ``unit`` of the whole, if the system is only a part of another.
+    """
 
-    def swing(
-        self,
-        rule: Rule,
-        p: float,
-        floor: Vector | None = None,
-        pushed: Any = 0,
-        overlay: list[Indices] | None = None,
-    ) -> Swing:
+    def __init__(
+        self, system: LinearSystem, states: States | None = None, unit: float | None = None
+    ) -> None:
+        self.system, self._states = system, states
+        self._unit = typical_size(system) if unit is None else unit
+
+    @cached_property
+    def states(self) -> States:
+        return self._states or States(self.system)
+
+    @cached_property
+    def _limits(self) -> tuple[Vector, Vector]:
+        return self.system.limits()
+
+    @cached_property
+    def _units(self) -> Vector:
+        """The unit of each limit."""
+        return self._unit * np.append(self.system.row_sizes(), np.ones(self.system.A.shape[1]))
+
+    @cached_property
+    def _width(self) -> Vector:
+        lower, upper = self._limits
+        return np.where(lower < upper, np.maximum(np.abs(lower), np.abs(upper)), np.inf)
+
+    @cached_property
+    def _sizes(self) -> tuple[Any, Any]:
+        return abs(self.system.A), abs(self.system.E)
+
+    def swing(self, rule: Rule, p: float, floor: Vector | None = None, pushed: Any = None) -> Swing:
         """Each side needs the dual norm of its row under the rule, less what it sheds.
 
         ``pushed`` is what each axis adds to the rows besides, through an extension's variables.
-        With an ``overlay``, the swing's signals have its columns in place of the axes.
         """
         sides, relief = np.empty(0, np.int64), np.empty((0, rule.factor.shape[1]))
         spent: Vector | float = 0.0
@@ -117,15 +128,20 @@ class Audit:
             elif floor is not None:
                 spent = -(shed[:, :count] @ floor)
         q, deferred = dual(p), self.system.deferred
-        margin, relieved, signals = np.zeros(len(self.upper)), np.zeros(len(sides)), []
-        for part, rows, variables in self._moves(rule, pushed, overlay):
-            sizes = np.concatenate([norm(rows, q), norm(variables, q)])
-            margin = norm(np.column_stack([margin, sizes]), q)
+
+        def summary(part: slice, rows: Vector, variables: Vector) -> tuple[Vector, Vector, Any]:
+            own = np.empty((0, 1))
             if len(sides):
                 own = np.vstack([rows, variables])[sides // 2] * signs(sides)[:, None]
-                relieved = norm(np.column_stack([relieved, own + dense(relief[:, part])]), q)
-            if deferred is not None:
-                signals.append(deferred.signals @ variables)
+                own += dense(relief[:, part])
+            moved = None if deferred is None else deferred.signals @ variables
+            return np.append(norm(rows, q), norm(variables, q)), norm(own, q), moved
+
+        margin, relieved, signals = np.zeros(sum(self.system.A.shape)), np.zeros(len(sides)), []
+        for sizes, own, moved in self._moves(rule, summary, pushed):
+            margin = norm(np.column_stack([margin, sizes]), q)
+            relieved = norm(np.column_stack([relieved, own]), q)
+            signals.append(moved)
         needed = np.repeat(margin, 2)
         needed[sides] = relieved
         if deferred is None:
@@ -134,37 +150,37 @@ class Audit:
 
     def swing_at_columns(self, rule: Rule) -> Swing:
         """The swing of a rule that serves only the points where ``u`` is one unit vector."""
-        margin = np.zeros((len(self.upper), 2))
-        for _, rows, variables in self._moves(rule):
+
+        def extremes(_part: slice, rows: Vector, variables: Vector) -> Vector:
             moved = np.vstack([rows, variables])
-            margin = np.maximum(margin, np.column_stack([moved.max(axis=1), -moved.min(axis=1)]))
+            return np.column_stack([moved.max(axis=1), -moved.min(axis=1)])
+
+        margin = np.zeros((sum(self.system.A.shape), 2))
+        for more in self._moves(rule, extremes):
+            margin = np.maximum(margin, more)
         signals = None if self.system.deferred is None else self.swing(rule, 1.0).signals
         return Swing(margin.ravel(), signals, math.nan)
 
     def _moves(
-        self, rule: Rule, pushed: Any = 0, overlay: list[Indices] | None = None
-    ) -> Iterator[tuple[slice, Vector, Vector]]:
-        """How a few axes, or columns of an overlay, at a time move the rows and the variables."""
-        system, states = self.system, self.states
-        gains = by_columns(rule.gain)
-        factor = sparse.csc_array(system.E @ rule.factor + pushed)
+        self, rule: Rule, summary: Callable[[slice, Vector, Vector], Summary], pushed: Any = None
+    ) -> Iterator[Summary]:
+        """For a few axes at a time, the ``summary`` of how they move the rows and the variables."""
+        system, states, gains = self.system, self.states, by_columns(rule.gain)
+        factor = system.E @ rule.factor
+        factor = sparse.csc_array(factor if pushed is None else factor + pushed)
 
-        def taken(matrix: Any, part: slice) -> Vector:
-            if overlay is None:
-                return matrix[:, part].toarray(order="C")
-            return added_up(matrix, overlay[part])
-
-        def moved(part: slice) -> tuple[slice, Vector, Vector]:
-            gain = taken(gains, part)
-            rows = system.A @ gain
-            rows += taken(factor, part)
+        def moved(part: slice) -> Summary:
+            gain = gains[:, part]
+            rows = (system.A @ gain).toarray(order="C")
+            add_into(rows, factor[:, part])
             settled = states.values(rows)
-            gain[states.columns] += settled
             rows += states.matrix @ settled
-            return part, rows, gain
+            variables = np.zeros(gain.shape)
+            variables[states.columns] = settled
+            add_into(variables, gain)
+            return summary(part, rows, variables)
 
-        count = factor.shape[1] if overlay is None else len(overlay)
-        return side_by_side(moved, chunks(count, sum(system.A.shape), most=128))
+        return side_by_side(moved, chunks(factor.shape[1], len(system.upper), most=128))
 
     def widened(self, swings: Sequence[Swing], keys: Indices) -> list[Swing]:
         """Swings on the system as it was before these, its last rows, were written."""
@@ -177,20 +193,36 @@ class Audit:
             for swing, margin in zip(swings, margins, strict=True)
         ]
 
-    def activity(self, x: Vector, departure: Vector) -> tuple[Vector, Vector]:
-        """The value of every limit at a point, and the sum of the sizes of its terms."""
-        system, xi = self.system, self.system.nominal + departure
-        terms = self._A_sizes @ np.abs(x) + self._E_sizes @ np.abs(xi)
-        if len(closing := self._closing):
-            terms[closing] = np.maximum(terms, np.abs(self.states.settle(terms)))[closing]
-        return np.append(system.A @ x + system.E @ xi, x), np.append(terms, np.abs(x))
+    def excess(self, x: Vector, departure: Vector, margin: Vector, pushed: Any = 0.0) -> Vector:
+        """How far each side, with this margin, is passed beyond rounding; 0 or less if it holds.
 
-    def excess(self, values: Vector, terms: Vector, margin: Vector) -> Vector:
-        """How far each side is passed beyond rounding; 0 or less where it holds."""
-        own = np.minimum(self._width, terms + margin[::2] + _LEAST_SIZE * self._unit)
-        rounding = np.minimum(_OF_TOTAL * self._unit + 1e-14 * terms, _OF_OWN_SIZE * own)
-        room = np.column_stack([self.upper - values, values - self.lower]) + rounding[:, None]
-        return np.nan_to_num(margin * (1 - ALLOWANCE) - room.ravel(), nan=math.inf)
+        ``pushed`` is what an extension's variables add to the rows.
+        """
+        system, xi = self.system, self.system.nominal + departure
+        (lower, upper), values = self._limits, np.append(system.A @ x + system.E @ xi + pushed, x)
+        over = margin * (1 - ALLOWANCE) - np.column_stack([upper - values, values - lower]).ravel()
+        # The terms only add to the allowance, so most points pass before they are worked out.
+        excess = over - self._allowance(0.0, margin)
+        if excess.max(initial=0.0) <= 0:
+            return excess
+        excess = over - self._allowance(self._terms(x, xi, pushed), margin)
+        return np.nan_to_num(excess, nan=math.inf)
+
+    def _terms(self, x: Vector, xi: Vector, pushed: Any) -> Vector:
+        """For each limit, the sum of the sizes of its terms."""
+        system, (A, E) = self.system, self._sizes
+        terms = A @ np.abs(x) + E @ np.abs(xi) + np.abs(pushed)
+        # An equality that defines no state, as the balance at a reference bus, gathers the rounding
+        # of all that do. Their terms count as its own.
+        closing = system.lower == system.upper
+        closing[self.states.rows] = False
+        if closing.any():
+            terms[closing] = np.maximum(terms, np.abs(self.states.settle(terms)))[closing]
+        return np.append(terms, np.abs(x))
+
+    def _allowance(self, terms: Vector | float, margin: Vector) -> Vector:
+        own = np.minimum(self._width, terms + margin[::2] + _LEAST_SIZE * self._units)
+        return np.repeat(np.minimum(_OF_TOTAL * self._units + 1e-14 * terms, _OF_OWN_SIZE * own), 2)
 
     def missing(self, x: Vector, swing: Swing) -> Indices:
         """The deferred limits to write out: none, unless a rule passes one that is not yet a row.
@@ -230,14 +262,21 @@ class Audit:
 
         ``besides`` is the weight that an extension's rows put on each variable.
         """
-        y, (A, A_sizes, E) = multipliers, self._transposed
-        weights = np.append(y, -(A @ y) - besides)
-        sides = np.where(weights > 0, self.upper, self.lower)
+        system, rows = self.system, np.flatnonzero(multipliers)
+        y, largest = multipliers[rows], np.abs(multipliers).max(initial=0)
+        A = system.A[rows].T
+        on_variables = -(A @ y) - besides
+        columns = np.flatnonzero(on_variables)
+        weights = np.append(y, on_variables[columns])
+        limits = np.append(rows, len(system.upper) + columns)
+        lower, upper = system.sides_of(limits)
+        sides = np.where(weights > 0, upper, lower)
         # A weight on a side that is absent, or as good as absent, must be rounding.
-        size = np.append(np.zeros(len(y)), A_sizes @ np.abs(y)) + np.abs(y).max(initial=0)
-        ignored = (np.abs(sides) > FAR * self._unit) & (np.abs(weights) <= 1e3 * _NOISE * size)
-        prices = E @ y
-        terms = np.append(weights[~ignored] * sides[~ignored], -prices * self.system.nominal)
+        size = np.append(np.zeros(len(y)), (abs(A) @ np.abs(y))[columns]) + largest
+        is_far = np.abs(sides) > FAR * self._unit * system.limit_sizes(limits)
+        ignored = is_far & (np.abs(weights) <= 1e3 * _NOISE * size)
+        prices = multipliers @ system.E
+        terms = np.append(weights[~ignored] * sides[~ignored], -prices * system.nominal)
         if not np.isfinite(terms).all():
             return None
         return Inequality(prices, float(terms.sum()), _NOISE * float(np.abs(terms).sum()))

@@ -3,20 +3,30 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from pyflexvl.flexibility.arrays import Vector
-from pyflexvl.flexibility.proof.audit import Audit, Swing
+from pyflexvl.flexibility.arrays import Indices, Vector
+from pyflexvl.flexibility.proof.audit import Audit
+from pyflexvl.flexibility.proof.batches import Crossing, batches, parts_for
 from pyflexvl.flexibility.proof.bounds import PROVED_GAP
 from pyflexvl.flexibility.proof.cover import covers_box, covers_space, within
-from pyflexvl.flexibility.proof.overlay import overlay
 from pyflexvl.flexibility.proof.rule import Rule
 from pyflexvl.flexibility.sets.shape import Shape
-from pyflexvl.flexibility.system.linear import LinearSystem
+from pyflexvl.flexibility.system.linear import LinearSystem, typical_size
+
+
+class Breaches(NamedTuple):
+    """The ``sides`` that a rule passes by an ``excess``, and the deferred limits to write out."""
+
+    sides: Indices
+    excess: Vector
+    missing: Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,21 +68,29 @@ class Proof:
 
     def holds(self, rule: Rule) -> bool:
         """Whether a rule keeps every limit, on all of the part that it serves."""
-        swing = self.swing(rule)
-        return not (self.excess(rule, swing) > 0).any() and not len(
-            self.audit.missing(rule.x, swing)
-        )
+        found = self.breaches(rule)
+        return not len(found.sides) and not len(found.missing)
 
-    def swing(self, rule: Rule) -> Swing:
+    def breaches(self, rule: Rule) -> Breaches:
+        """Where a rule passes the system's limits, on the part of the set that it serves."""
+        if self.shape.is_box and rule.shed is None and (parts := parts_for(self.system, rule)):
+            unit, found = typical_size(self.system), []
+            with suppress(Crossing):
+                for batch in batches(parts, rule):
+                    own = self._breaches(Audit(batch.system, unit=unit), batch.rule)
+                    sides = 2 * batch.limits[own.sides // 2] + own.sides % 2
+                    found.append(own._replace(sides=sides))
+                return Breaches(*map(np.concatenate, zip(*found, strict=True)))
+        return self._breaches(self.audit, rule)
+
+    def _breaches(self, audit: Audit, rule: Rule) -> Breaches:
         if self._lists_tips(rule):
-            return self.audit.swing_at_columns(rule)
-        if self.shape.is_box and rule.shed is None:
-            return self.audit.swing(rule, math.inf, overlay=overlay(self.system, rule))
-        return self.audit.swing(rule, self.shape.p, None if self.shape.is_box else self.shape.floor)
-
-    def excess(self, rule: Rule, swing: Swing) -> Vector:
-        """How far a rule passes each side of the system's rows and bounds."""
-        return self.audit.excess(*self.audit.activity(rule.x, rule.shift), swing.margin)
+            swing = audit.swing_at_columns(rule)
+        else:
+            swing = audit.swing(rule, self.shape.p, None if self.shape.is_box else self.shape.floor)
+        excess = audit.excess(rule.x, rule.shift, swing.margin)
+        sides = np.flatnonzero(excess > 0)
+        return Breaches(sides, excess[sides], audit.missing(rule.x, swing))
 
     def _lists_tips(self, rule: Rule) -> bool:
         """A rule for the 1-norm may list both ends of each axis, in place of the axes."""

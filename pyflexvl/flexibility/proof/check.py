@@ -8,10 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from pyflexvl.flexibility.arrays import Indices, Vector
-from pyflexvl.flexibility.proof.audit import Swing
 from pyflexvl.flexibility.proof.bounds import Bounds
 from pyflexvl.flexibility.proof.causal import proof_of
-from pyflexvl.flexibility.proof.certificate import Proof
+from pyflexvl.flexibility.proof.certificate import Breaches, Proof
 from pyflexvl.flexibility.proof.rule import Rule
 from pyflexvl.flexibility.sets.shape import Shape
 from pyflexvl.flexibility.system.deferred import NO_KEYS
@@ -31,14 +30,12 @@ def checked(
     if math.isinf(found.lower):
         return found, NO_KEYS
     proof = proof_of(system, shape, found.rules, found.multipliers, found.paths)
-    swings = [proof.swing(rule) for rule in found.rules]
-    missing = NO_KEYS
-    for rule, swing in zip(found.rules, swings, strict=True):
-        missing = np.union1d(missing, proof.audit.missing(rule.x, swing))
+    breaches = [proof.breaches(rule) for rule in found.rules]
+    missing = np.unique(np.concatenate([NO_KEYS, *(each.missing for each in breaches)]))
     if len(missing):
         found = Bounds(0.0, found.upper, found.departure, found.multipliers, paths=found.paths)
     else:
-        found = _with_checked_lower(found, proof, swings, nominal_x)
+        found = _with_checked_lower(found, proof, breaches, nominal_x)
     upper = proof.cuts_at(found.upper)
     if upper > found.upper:
         caveat = f"The worst point failed its check, so the upper bound is wider. {_ADVICE}"
@@ -46,21 +43,22 @@ def checked(
     return found, missing
 
 
-def _with_checked_lower(found: Bounds, proof: Proof, swings: list[Swing], x: Vector) -> Bounds:
-    excess = [proof.excess(*pair) for pair in zip(proof.rules, swings, strict=True)]
-    failing = any((over > 0).any() for over in excess)
+def _with_checked_lower(found: Bounds, proof: Proof, breaches: list[Breaches], x: Vector) -> Bounds:
+    failing = any(len(each.sides) for each in breaches)
     if not failing and (not found.certified or proof.covers(found.lower)):
         return found
     what = "The rule failed its check"
     if failing:
-        worst = np.max(excess, axis=0)
+        worst = np.zeros(2 * sum(proof.system.A.shape))
+        for each in breaches:
+            np.maximum.at(worst, each.sides, each.excess)
         what += f" at {proof.system.limit_name(int(np.argmax(worst)) // 2)}"
     failed = replace(found, caveat=f"{what}, so the lower bound is less. {_ADVICE}", faulty=True)
     if failing and found.certified:
         for centre in (x, *_own_centre(proof.rules)):
             # Along the way from a nominal solution to the rule, each side's excess is linear.
-            values = proof.audit.activity(centre, np.zeros(len(proof.system.nominal)))
-            spare = -proof.audit.excess(*values, np.zeros(len(worst)))[worst > 0]
+            nominal, no_margin = np.zeros(len(proof.system.nominal)), np.zeros(len(worst))
+            spare = -proof.audit.excess(centre, nominal, no_margin)[worst > 0]
             if spare.min() > 0 and np.isfinite(worst.max()):
                 share = 1 - 2 * float((worst[worst > 0] / (spare + worst[worst > 0])).max())
                 rules = tuple(rule.shrunk(share, centre) for rule in proof.rules)

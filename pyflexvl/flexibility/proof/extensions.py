@@ -57,11 +57,8 @@ class ExtensionAudit:
 
     def keeps_own_limits(self, x: Vector, shift: Vector, swing: Swing) -> bool:
         """Whether the system's rows and bounds have room for this swing at the rule's centre."""
-        values, terms = self.audit.activity(x[: self._count], shift)
-        columns, new = self.extension.columns, x[self._count :]
-        values[: len(columns)] += columns @ new
-        terms[: len(columns)] += np.abs(columns) @ np.abs(new)
-        return not (self.audit.excess(values, terms, swing.margin) > 0).any()
+        pushed = self.extension.columns @ x[self._count :]
+        return not (self.audit.excess(x[: self._count], shift, swing.margin, pushed) > 0).any()
 
     def cuts_at(self, shape: Shape, on_rows: Vector, on_new_rows: Vector, claimed: float) -> float:
         """The upper bound that these multipliers put on the radius: ``claimed``, if that holds."""

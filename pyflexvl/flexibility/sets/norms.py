@@ -24,7 +24,7 @@ def norm(values: Any, p: float) -> Any:
         return np.sqrt(np.einsum("...k,...k", values, values))
     size = np.abs(values)
     if p == 1:
-        return size.sum(axis=-1)
+        return size @ np.ones(size.shape[-1])  # Over short rows, far quicker than a sum.
     largest = size.max(axis=-1, initial=0.0)
     if math.isinf(p):
         return largest

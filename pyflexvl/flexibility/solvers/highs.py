@@ -114,9 +114,8 @@ class LP:
 
     def set_row_bounds(self, first: int, lower: Vector, upper: Vector) -> None:
         """Change the sides of the rows from ``first`` on, keeping the basis."""
-        change = self._highs.changeRowBounds
-        for row, sides in enumerate(zip(lower.tolist(), upper.tolist(), strict=True), first):
-            change(row, *sides)
+        rows = np.arange(first, first + len(lower), dtype=np.int32)
+        _check(self._highs.changeRowsBounds(len(rows), rows, lower, upper))
 
     def set_costs(self, columns: Any, cost: Any) -> None:
         self._highs.changeColsCost(len(columns), columns, _filled(cost, len(columns)))

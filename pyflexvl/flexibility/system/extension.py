@@ -68,7 +68,7 @@ class Extended(Limits):
     def effect(self, z: Any = None, d: Any = None) -> Any:
         z = np.zeros((self.size, *d.shape[1:])) if z is None else dense(z)
         old, new = z[: self.base.size], z[self.base.size :]
-        extra = self._C @ old if d is None else self._C @ old + self._W @ d
+        extra = self._C @ old if d is None else self._C @ old + self._W @ dense(d)
         return np.concatenate([self.base.effect(old, d), extra]) + self._columns @ new
 
     def prices(self, multipliers: Vector) -> Vector:

@@ -15,6 +15,9 @@ from pyflexvl.flexibility.system.sides import NO_SIDES, signs
 _CROWDED = 2
 """At this ratio of nonzeros, a simplex solve from afar costs as much as an interior-point one."""
 
+_MANY_ROWS = 2000
+"""Beyond so many rows, as when thousands of controls need margins, the pivots multiply too."""
+
 
 class LazyLP:
     """Columns are the controls, then the subclass's own. The last rows are ``self.sides``."""
@@ -34,7 +37,9 @@ class LazyLP:
     def is_crowded(self) -> bool:
         """Whether the dense rows so far outweigh all rows with the states left in."""
         form = self.limits.sparse_form
-        return form is not None and self.lp.nonzeros > _CROWDED * form.limits.nnz
+        if form is None:
+            return False
+        return self.lp.nonzeros * max(self.lp.rows / _MANY_ROWS, 1) > _CROWDED * form.limits.nnz
 
     def entries(self, sides: Indices) -> Any:
         """The coefficients of the subclass's columns on these sides."""

@@ -101,8 +101,9 @@ class LinearSystem:
         self.states = states or (np.empty(0, np.int64), np.empty(0, np.int64))
         self.deferred: DeferredLimits | None = None
         self.written = NO_KEYS
-        low, high = self.limits()
-        empty = np.flatnonzero((low > high) | np.isposinf(low) | np.isneginf(high))
+        pairs = (self.lower, self.upper), (self.x_lower, self.x_upper)
+        is_empty = [(low > high) | np.isposinf(low) | np.isneginf(high) for low, high in pairs]
+        empty = np.flatnonzero(np.concatenate(is_empty))
         if len(empty):
             raise InputError(
                 f"The lower side is above the upper side for "
@@ -153,13 +154,28 @@ class LinearSystem:
             return self.deferred.name(key)
         return str(self.rows[limit] if limit < count else self.variables[limit - count])
 
-    def row_sizes(self) -> Vector:
+    def row_sizes(self, rows: Indices | None = None) -> Vector:
         """The largest coefficient of each row, or 1 for a row that is empty or involves a state."""
-        largest = np.zeros(len(self.upper))
-        for entries in (self.A.tocoo(), self.E.tocoo()):
-            np.maximum.at(largest, entries.row, np.abs(entries.data))
-        largest[np.diff(self.A[:, self.states[0]].indptr) > 0] = 1.0
-        return np.where(largest > 0, largest, 1.0)
+        is_state = np.zeros(self.A.shape[1], dtype=bool)
+        is_state[self.states[0]] = True
+        A, E = (self.A, self.E) if rows is None else (self.A[rows], self.E[rows])
+        largest = np.maximum(*(_by_row(np.maximum, m, np.abs(m.data)) for m in (A, E)))
+        largest[_by_row(np.logical_or, A, is_state[A.indices]) | (largest == 0)] = 1.0
+        return largest
+
+    def limit_sizes(self, limits: Indices) -> Vector:
+        """``row_sizes`` of a few limits, with 1 for a variable's bounds."""
+        sizes, is_row = np.ones(len(limits)), limits < len(self.upper)
+        sizes[is_row] = self.row_sizes(limits[is_row])
+        return sizes
+
+    def sides_of(self, limits: Indices) -> tuple[Vector, Vector]:
+        """The lower and upper side of a few limits."""
+        sides, is_row = np.empty((2, len(limits))), limits < len(self.upper)
+        rows, variables = limits[is_row], limits[~is_row] - len(self.upper)
+        sides[:, is_row] = self.lower[rows], self.upper[rows]
+        sides[:, ~is_row] = self.x_lower[variables], self.x_upper[variables]
+        return sides[0], sides[1]
 
     def with_limits(self, lower: Vector, upper: Vector) -> LinearSystem:
         """A copy with other sides, given as ``limits()`` returns them."""
@@ -198,6 +214,8 @@ class LinearSystem:
 
     def without_last_rows(self, count: int) -> LinearSystem:
         """A copy without so many of the last rows."""
+        if not count:
+            return self
         kept = slice(max(len(self.upper) - count, 0))
         return self._copy(
             A=self.A[kept], E=self.E[kept], lower=self.lower[kept], upper=self.upper[kept]
@@ -306,6 +324,14 @@ class _NamesIn(Sequence[str]):
 
     def __len__(self) -> int:
         return len(self._limits)
+
+
+def _by_row(reduction: np.ufunc, matrix: Any, values: Any) -> Any:
+    """``values``, one for each entry of ``matrix``, reduced along its rows; 0 for an empty one."""
+    filled = np.diff(matrix.indptr) > 0
+    reduced = np.zeros(len(filled), values.dtype)
+    reduced[filled] = reduction.reduceat(values, matrix.indptr[:-1][filled])
+    return reduced
 
 
 def _rows_within(matrix: Any, rows: Indices, columns: Indices) -> sparse.csr_array:

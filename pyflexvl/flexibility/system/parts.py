@@ -30,13 +30,13 @@ class Owners:
     """Items, each of which belongs to one of ``count`` owners."""
 
     def __init__(self, owner: NDArray[np.integer], count: int) -> None:
-        self._items = np.argsort(owner, stable=True)
+        self._items = np.argsort(owner, stable=True).astype(np.int32)
         self._starts = np.append(0, np.cumsum(np.bincount(owner, minlength=count)))
 
     def of(self, owners: Sequence[int]) -> Indices:
         """The items of these owners, in order."""
         each = [self._items[self._starts[k] : self._starts[k + 1]] for k in owners]
-        return np.sort(np.concatenate(each))
+        return np.sort(np.concatenate(each, dtype=np.int64))
 
 
 class Parts:

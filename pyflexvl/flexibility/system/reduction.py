@@ -17,13 +17,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
-from pyflexvl.errors import InputError
-from pyflexvl.flexibility.arrays import Indices, Vector, chunks, dense, vstack
+from pyflexvl.flexibility.arrays import Indices, Vector, add_into, chunks, dense, vstack
 from pyflexvl.flexibility.deadline import NEVER, Deadline
-from pyflexvl.flexibility.solvers.substitution import Substitution
 from pyflexvl.flexibility.system.linear import LinearSystem, typical_size
+from pyflexvl.flexibility.system.states import States
 
 TOLERANCE = 2e-8
 """How far a limit may be passed, in multiples of ``unit``: 20 times the LPs' tolerance."""
@@ -34,84 +32,11 @@ FAR = 1e6
 _NOISE = 1e-12
 """A transfer factor this small is rounding. HiGHS would drop it too."""
 
-# A susceptance matrix is symmetric, and this ordering leaves far less fill than the default.
-_NEARLY_SYMMETRIC = {
-    "permc_spec": "MMD_AT_PLUS_A",
-    "diag_pivot_thresh": 0.01,
-    "options": {"SymmetricMode": True},
-}
 _DENSE_CELLS = 400_000
 """Up to about this size, NumPy's dense arithmetic beats the overhead of SciPy's sparse."""
 
 _MANY_STATES = 1000
 """With fewer states, dense rows are few too, and warm starts outrun an interior-point method."""
-
-_MOST_FOR_PANELS = 200_000
-"""More states mean many periods, whose factors are too sparse to gain from wide panels."""
-
-_MANY_COLUMNS = 12
-"""With fewer right-hand sides, SuperLU is as quick as solving for them all at once."""
-
-
-def factorise(square: Any) -> Any:
-    """The LU factors of state equations."""
-    # SuperLU's work space is a dense column for each of a panel's.
-    narrow = {"panel_size": 1, "relax": 1} if square.shape[0] > _MOST_FOR_PANELS else {}
-    try:
-        return splu(sparse.csc_array(square), **_NEARLY_SYMMETRIC, **narrow)
-    except RuntimeError:
-        raise InputError(
-            "The state equations are singular, so flows are not determined. On a grid, look "
-            "for parallel or looped lines whose reactances cancel."
-        ) from None
-
-
-class States:
-    """Solves the equalities that determine a system's state variables."""
-
-    def __init__(self, system: LinearSystem) -> None:
-        self.columns, self.rows = system.states
-        self.matrix = system.A[:, self.columns]
-        self._transposed = self.matrix.T
-        self._factorise()
-
-    def __getstate__(self) -> dict[str, Any]:
-        """SuperLU's factors cannot be pickled, so a copy makes its own."""
-        return vars(self) | {"_lu": None}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._factorise()
-
-    def _factorise(self) -> None:
-        self._lu = factorise(self.matrix[self.rows]) if len(self.rows) else None
-
-    def values(self, residual: Any) -> Any:
-        """The states that cancel ``residual``, a vector or matrix over all rows."""
-        if self._lu is None:
-            return residual[self.rows]
-        is_block = residual.ndim == 2 and residual.shape[1] >= _MANY_COLUMNS
-        if is_block and len(self.rows) >= _MANY_STATES:
-            found = self._substitution.solve(residual, self.rows)
-        else:
-            found = self._lu.solve(residual[self.rows])
-        return np.negative(found, out=found)
-
-    @cached_property
-    def _substitution(self) -> Substitution:
-        assert self._lu is not None
-        return Substitution(self._lu)
-
-    def settle(self, residual: Any) -> Any:
-        """``residual`` once the states have moved."""
-        return residual + self.matrix @ self.values(residual)
-
-    def complete(self, weights: Any) -> Any:
-        """Row ``weights`` with multiples of the defining rows added, so the states drop out."""
-        if self._lu is not None:
-            weights = weights.copy()
-            weights[self.rows] -= self._lu.solve(self._transposed @ weights, trans="T")
-        return weights
 
 
 class SparseForm(NamedTuple):
@@ -176,12 +101,12 @@ class _Rows:
 
     def __init__(self, reduction: Reduction, matrix: Any, on_bounds: Any) -> None:
         self._states, self._explicit = reduction.states, reduction.explicit
-        self._matrix = matrix
+        self._matrix, self._on_bounds, self._scale = matrix, on_bounds, reduction.scale
         direct = sparse.vstack([matrix, on_bounds], format="csr") * reduction.scale[:, None]
         self._kept = sparse.csr_array(direct)[np.flatnonzero(self._explicit)]
         self._slot = np.where(self._explicit, np.cumsum(self._explicit) - 1, -1)
-        self._small = len(self._slot) * sum(reduction.shape) <= _DENSE_CELLS
-        if self._small:
+        self.is_small = len(self._slot) * sum(reduction.shape) <= _DENSE_CELLS
+        if self.is_small:
             self._kept = self._kept.toarray()
 
     def __call__(self, limits: Indices, deadline: Deadline) -> Any:
@@ -196,12 +121,18 @@ class _Rows:
             self._kept, slots = vstack(blocks), self._slot[limits]
         return self._kept[slots]
 
+    @cached_property
+    def whole(self) -> Vector:
+        """All rows, for a system so small that one dense product beats a solve."""
+        rows = np.vstack([self._states.settle(self._matrix.toarray()), self._on_bounds.toarray()])
+        return rows * self._scale[:, None]
+
     def _solved(self, rows: Indices) -> Any:
         weights = np.zeros((self._matrix.shape[0], len(rows)))
         weights[rows, np.arange(len(rows))] = 1.0
         block = (self._matrix.T @ self._states.complete(weights)).T
         block[np.abs(block) <= _NOISE] = 0.0
-        return block if self._small else sparse.csr_array(block)
+        return block if self.is_small else sparse.csr_array(block)
 
 
 class Reduction(Limits):
@@ -262,12 +193,18 @@ class Reduction(Limits):
 
     def effect(self, z: Any = None, d: Any = None) -> Any:
         z = np.zeros((self.size, *d.shape[1:])) if z is None else dense(z)
-        residual = self._A @ z if d is None else self._A @ z + dense(self._E @ d)
+        if self._C.is_small:
+            return self._C.whole @ z if d is None else self._C.whole @ z + self._W.whole @ dense(d)
+        residual = self._A @ z
+        if d is not None:
+            add_into(residual, self._E @ d)
         return np.concatenate([self.through_states(residual), z])
 
     def through_states(self, residual: Any) -> Any:
         """The change in every row when ``residual`` is added to the system's rows."""
-        return (self.states.settle(residual).T * self.scale[: self.bounds.start]).T
+        change = self.states.settle(residual)
+        change.T[...] *= self.scale[: self.bounds.start]
+        return change
 
     def prices(self, multipliers: Vector) -> Vector:
         return self._E_transposed @ self.row_multipliers(multipliers)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from hashlib import sha256
 from os import PathLike
 from typing import Any, ClassVar
@@ -31,6 +32,7 @@ _CAUSAL = ("foresight", "with_foresight_lower", "with_foresight_upper", "paths")
 """A result with full foresight neither stores nor seals these fields."""
 _AT_WORST = ("worst_dispatch", "worst_flows", "worst_variables")
 _SEALED_TABLES = ("worst_case", "limiting", "outages", "waived", *_AT_WORST)
+_CELLS_AT_ONCE = 50_000
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -211,15 +213,16 @@ class IndexResult:
     def _seal(self, proof: Proof) -> str:
         causal = self.foresight != "full"
         tables = [getattr(self, name) for name in _SEALED_TABLES] + [self.paths] * causal
-        cells = [t is None or [t.index.tolist(), t.to_numpy(object).tolist()] for t in tables]
         words = [getattr(self, name) for name in _SEALED + _CAUSAL[:-1] * causal]
         system, shape = proof.system, proof.shape
         own = system.without_last_rows(len(system.written))
         arrays = [own.A, own.E, *own.limits(), own.nominal, *shape.figures(), *(own.stages or ())]
         if system.deferred is not None:
             arrays += system.deferred.figures()
-        text = json.dumps([words, cells, digest(arrays)], default=_as_stored)
-        return sha256(text.encode()).hexdigest()
+        found = sha256()
+        for text in _sealed_text(words, tables, digest(arrays)):
+            found.update(text.encode())
+        return found.hexdigest()
 
     def as_dict(self, *, proof: bool = True) -> dict[str, Any]:
         """The JSON object of this result.
@@ -271,6 +274,33 @@ class IndexResult:
 
 
 _SAVE_IT = "Save it with its proof: pyflexvl index --out RESULT.json, or to_json()."
+
+
+def _sealed_text(words: list[Any], tables: list[Any], figures: str) -> Iterator[str]:
+    """The JSON of ``[words, tables, figures]``, in pieces, since a year's tables are huge.
+
+    A table is its labels and then its rows, or ``true`` if there is none.
+    """
+    dumped = partial(json.dumps, default=_as_stored)
+
+    def listed(table: pd.DataFrame, items: Callable[[pd.DataFrame], Any]) -> Iterator[str]:
+        step = max(_CELLS_AT_ONCE // max(table.shape[1], 1), 1)
+        for start in range(0, len(table), step):
+            rows = table if len(table) <= step else table.iloc[start : start + step]
+            yield ", " * (start > 0) + dumped(items(rows).tolist())[1:-1]
+
+    yield f"[{dumped(words)}, ["
+    for position, table in enumerate(tables):
+        yield ", " * (position > 0)
+        if table is None:
+            yield "true"
+            continue
+        yield "[["
+        yield from listed(table, lambda rows: rows.index)
+        yield "], ["
+        yield from listed(table, lambda rows: rows.to_numpy(object))
+        yield "]]"
+    yield f"], {dumped(figures)}]"
 
 
 def _as_stored(value: Any) -> Any:
