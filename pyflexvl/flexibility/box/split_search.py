@@ -15,17 +15,18 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pyflexvl.flexibility.arrays import Vector
+from pyflexvl.flexibility.arrays import Indices, Vector
+from pyflexvl.flexibility.box.centre_lp import CentreLP
 from pyflexvl.flexibility.box.groups import GroupResponses, similar, sketch
 from pyflexvl.flexibility.box.opening import Opening
 from pyflexvl.flexibility.box.pricing import shared_responses
 from pyflexvl.flexibility.box.rule_search import CLOSE
+from pyflexvl.flexibility.box.screening import DRAWS, exact_margins, likely_ceilings
 from pyflexvl.flexibility.box.splitting import Splitting
 from pyflexvl.flexibility.box.subbox import AffineRule, SubBox, alike
 from pyflexvl.flexibility.box.vertices import VertexSearch
 from pyflexvl.flexibility.deadline import Deadline, OutOfTime
 from pyflexvl.flexibility.system.sides import both_sides, priced_sides
-from pyflexvl.flexibility.system.step_lp import StepLP
 
 _FEWEST_AXES = 400
 """With fewer, an LP for each parameter is quick, and reaches the last digits sooner."""
@@ -54,11 +55,11 @@ _SETTLED = 0.01
 _IDLE, _BUSY = 0.6, 0.9
 """The share of its room that a row must use to stay: after a round, and after a level."""
 
-_OTHER_ROWS = 0.3
-"""In grouping, the weight of a limit that is not held. A coarse group may still pass it."""
+_MOST_MEASURED = 8000
+"""With more axes, a solve for each is left to the check, and the search screens the limits."""
 
-_MEASURES_TO_FINISH = 2.5
-"""A last rule is measured and then checked, and the check takes somewhat longer."""
+_CHECK_COST = 1.5
+"""The check of a rule takes somewhat longer than the same solves do here."""
 
 _STALLED = 0.8
 """Splitting ends once twice the steps have left this share of the gap."""
@@ -94,8 +95,8 @@ class SplitSearch(Opening):
         super().__init__(subbox, vertices, deadline)
         limits = self.limits
         first = priced_sides(vertices.worst.multipliers)
-        self._centre = StepLP(limits, np.zeros((2 * len(limits.upper), 1)), first, deadline)
-        self._seconds_to_measure = 0.0
+        self._centre = CentreLP(limits, first, deadline)
+        self._seconds_to_measure = self._seconds_to_check = 0.0
         self._equalities = np.flatnonzero(limits.lower == limits.upper)
         # One response can serve several axes only if they move every equality alike.
         _, self._kind = alike(subbox.exposure(self._equalities, deadline))
@@ -107,7 +108,7 @@ class SplitSearch(Opening):
     def run(self, seed: Any = None) -> bool:
         subbox, worst = self.subbox, self.vertices.worst
         if (start := self._even_responses() if seed is None else seed) is not None:
-            self._measure(start)
+            self._measure(start, None)
         if self.gap > _NEAR:
             splitting = Splitting(subbox, worst.z, worst.alpha, self.deadline)
             if seed is not None and self.best is not None and self._finest == len(subbox.half):
@@ -156,7 +157,9 @@ class SplitSearch(Opening):
         if count == len(self.subbox.half):
             splitting.regroup(np.arange(count))
             return
-        weights = np.full(len(self.limits.upper), _OTHER_ROWS)
+        # A coarse group may pass a limit that is not held, so all those together count as much.
+        others = max(np.isfinite(self.limits.upper).sum(), 1)
+        weights = np.full(len(self.limits.upper), math.sqrt(max(len(splitting.rows), 1) / others))
         weights[splitting.rows], weights[self._equalities] = 1.0, 0.0
         points = self.subbox.axes.T @ sketch(self.limits, weights / splitting.half_width)
         splitting.regroup(similar(points, self.subbox.half, count, self._kind))
@@ -164,7 +167,7 @@ class SplitSearch(Opening):
     @property
     def _is_late(self) -> bool:
         """Whether there is only just time to make a rule of the iterate, and to check it."""
-        return self.deadline.remaining() < _MEASURES_TO_FINISH * self._seconds_to_measure
+        return self.deadline.remaining() < self._seconds_to_measure + self._seconds_to_check
 
     def _advance(self, splitting: Splitting, steps: int, enough: float) -> None:
         if self._is_late and self.best is not None:
@@ -180,14 +183,14 @@ class SplitSearch(Opening):
         means = sparse.csc_array(self.subbox.axes @ splitting.shares())
         usage = replace(self.subbox, axes=means, half=half).usage(responses, self.deadline)
         splitting.drop_idle(_IDLE)
-        self._add_passed(splitting, z, usage)
+        splitting.add(self._passed(splitting, z, usage))
 
     def _try_rule(self, splitting: Splitting) -> bool:
         """Measure the present iterate. Says whether there is reason to go on."""
         z, responses = splitting.rule()
         if (exact := splitting.balanced(responses)) is None:
             return False
-        usage = self._measure(GroupResponses(exact, splitting.group))
+        usage = self._measure(GroupResponses(exact, splitting.group), splitting)
         _log.info(
             "Splitting on %d groups and %d rows: radius %.7g to %.7g",
             responses.shape[1],
@@ -195,31 +198,42 @@ class SplitSearch(Opening):
             self.lower,
             self.vertices.worst.alpha,
         )
-        self._add_passed(splitting, z, usage)
+        splitting.add(self._passed(splitting, z, usage))
         return self.gap > (_NEAR if len(splitting.rows) > _FEW_ROWS else _NEAR_WITH_FEW_ROWS)
 
-    def _measure(self, responses: Any) -> Vector:
+    def _measure(self, responses: Any, splitting: Splitting | None) -> Vector:
         """Keep the rule of these responses if it is the best, and return its usage."""
-        started = time.monotonic()
-        usage = self.subbox.usage(responses, self.deadline)
-        self._centre.replace(0, usage)
-        step, shortfall = self._centre.rough(), min(self.gap, 0.1) / 100
-        if step.is_estimate:
-            step = self._centre.shortened(step, shortfall) or self._centre.exact(step, shortfall)
-        if math.isinf(step.total):
-            return usage
-        rule = AffineRule(step.total, self.subbox, step.z, responses, usage)
-        self.keep(rule)
+        started, centre = time.monotonic(), self._centre
+        if splitting is not None and len(self.subbox.half) > _MOST_MEASURED:
+            usage = self._screened_usage(responses, splitting)
+        else:
+            usage = self.subbox.usage(responses, self.deadline)
+            self._seconds_to_check = _CHECK_COST * (time.monotonic() - started)
+        if found := centre.largest(usage, self.lower, self.vertices.worst.alpha):
+            self.keep(AffineRule(found[0], self.subbox, found[1], responses, usage))
         self._seconds_to_measure = time.monotonic() - started
-        if self.gap > CLOSE and not self._is_late:
-            loose = self.limits.lower < self.limits.upper
-            self.vertices.follow(rule, step.multipliers, np.abs(step.multipliers) * loose)
+        if self.best is not None and self.gap > CLOSE and not self._is_late:
+            weights = np.abs(centre.conflict) * (self.limits.lower < self.limits.upper)
+            self.vertices.follow(replace(self.best, responses=responses), centre.conflict, weights)
         return usage
 
-    def _add_passed(self, splitting: Splitting, z: Vector, usage: Vector) -> None:
-        """Take in the limits that the iterate passes; of many, the worst."""
+    def _screened_usage(self, responses: GroupResponses, splitting: Splitting) -> Vector:
+        """Exact for the limits that are in play or that the iterate may pass, else overstated."""
+        started, subbox, limits = time.monotonic(), self.subbox, self.limits
+        margins = likely_ceilings(subbox, responses, self.deadline)
+        seconds_each = (time.monotonic() - started) / DRAWS
+        self._seconds_to_check = _CHECK_COST * seconds_each * len(subbox.half)
+        usage = subbox.fixed_usage + np.repeat(margins, 2)
+        passed = self._passed(splitting, splitting.rule()[0], usage)
+        rows = limits.rows_of(np.concatenate([2 * splitting.rows, 2 * passed, self._centre.sides]))
+        rows = np.setdiff1d(rows, self._equalities)
+        margins[rows] = exact_margins(subbox, responses, rows, self.deadline)
+        return subbox.fixed_usage + np.repeat(margins, 2)
+
+    def _passed(self, splitting: Splitting, z: Vector, usage: Vector) -> Indices:
+        """The limits not yet held that the iterate passes; of many, the worst."""
         over = both_sides(self.limits.effect(z)) + splitting.alpha * usage - self._centre.room
         excess = over.reshape(-1, 2).max(axis=1) / splitting.half_width
         excess[splitting.rows] = excess[self.limits.bounds] = 0.0
         worst = np.argsort(-excess)[: max(200, len(splitting.rows))]
-        splitting.add(worst[excess[worst] > 0])
+        return worst[excess[worst] > 0]

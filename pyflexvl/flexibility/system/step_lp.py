@@ -30,6 +30,9 @@ _REACHES = (1e-4, 1e-2, 1.0, math.inf)
 _EXACT = 1e-9
 """A step that could be longer by only this share is optimal, to the LPs' tolerance."""
 
+_MOST_FAILURES = 2
+"""Where so many estimates in a row have failed, the next would only waste its time too."""
+
 _ROUNDING = 1e-11
 """A side passed by so many units is held, far within the allowance of the proof's check."""
 
@@ -58,6 +61,7 @@ class StepLP(LazyLP):
         self.usages = usages
         self.lp.add_columns(np.full(usages.shape[1], -REWARD), 0.0, np.inf)
         self.first = sides
+        self._failures = 0
 
     def entries(self, sides: Indices) -> Vector:
         return self.usages[sides]
@@ -85,7 +89,10 @@ class StepLP(LazyLP):
 
     def estimate(self) -> Step | None:
         """The best mix to some digits, with no guarantee. None if the method fails."""
+        if self._failures == _MOST_FAILURES:
+            return None
         found = estimate_step(self.limits, self.usages, REWARD, self.lp.deadline)
+        self._failures = self._failures + 1 if found is None else 0
         if found is None:
             return None
         total = float(found.weights.sum())

@@ -15,9 +15,9 @@ import numpy as np
 
 from pyflexvl.errors import SolverError
 from pyflexvl.flexibility.arrays import Vector
+from pyflexvl.flexibility.box.centre_lp import CentreLP
 from pyflexvl.flexibility.box.opening import Opening
 from pyflexvl.flexibility.box.pricing import shared_responses
-from pyflexvl.flexibility.box.staged.centre_lp import CentreLP
 from pyflexvl.flexibility.box.staged.splitting import Splitting
 from pyflexvl.flexibility.box.staged.stages import Layout, Stages
 from pyflexvl.flexibility.box.subbox import AffineRule
