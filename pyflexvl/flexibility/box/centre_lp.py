@@ -17,13 +17,20 @@ _LEAST_FALL = 1e-9
 _CLOSE_ENOUGH = 0.02
 """A radius will do if the best one could close no more than this share of the gap that is left."""
 
+_PIVOT_WORK = 4000
+"""Rows times nonzeros, beyond this many times the sparse form's, take an interior point's time."""
+
+
+class Crowded(Exception):
+    """So many dense rows matter that an interior-point method would be quicker."""
+
 
 class CentreLP(LazyLP):
     """Tries one radius after another, each the most that the last one's conflict allows.
 
     The controls keep their margins for the *trial* radius, which makes those bounds, and the LP
     finds the radius that the rows then allow. A StepLP needs two rows for each control, which on
-    a horizon are most of its rows, and takes ten times as long.
+    a large system are most of its rows, and takes ten times as long.
 
     ``conflict`` has the multipliers on the limits that ruled out the last trial to fail.
     """
@@ -37,10 +44,17 @@ class CentreLP(LazyLP):
         self.lp.add_columns([-REWARD], 0.0, 0.0)
         self.include(sides)
 
+    @property
+    def is_crowded(self) -> bool:
+        form = self.limits.sparse_form
+        return form is not None and self.lp.rows * self.lp.nonzeros > _PIVOT_WORK * form.limits.nnz
+
     def entries(self, sides: Indices) -> Vector:
         return self._usage[sides, None]
 
-    def largest(self, usage: Vector, least: float, most: float) -> tuple[float, Vector] | None:
+    def largest(
+        self, usage: Vector, least: float, most: float, until_crowded: bool = False
+    ) -> tuple[float, Vector] | None:
         """The radius, up to ``most``, and the controls. None if it is no more than ``least``."""
         limits, lp = self.limits, self.lp
         self._usage = usage
@@ -51,6 +65,8 @@ class CentreLP(LazyLP):
         if crowding.max() * most > 1:
             trial, self.conflict = (1 - fall) / crowding.max(), 1.0 * (crowding == crowding.max())
         while trial > least:
+            if until_crowded and self.is_crowded:
+                raise Crowded
             left = (self.room - trial * usage)[self._on_bounds]
             # A radius below 0 means nothing, but keeps most trials feasible, which is quicker.
             lower, upper = np.append(-left[1::2], -np.inf), np.append(left[0::2], trial)

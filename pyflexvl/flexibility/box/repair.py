@@ -77,7 +77,7 @@ class RepairSearch(Opening):
         order = np.argsort(losing.sum(axis=1), stable=True)
         for chosen in (order[:1], order[1:_MOST_MIXED]):
             if self.gap > CLOSE and len(chosen):
-                fresh = self._respond(losing[chosen].any(axis=0), _RELUCTANCE)
+                fresh = self._respond(losing[chosen].sum(axis=0) > 0, _RELUCTANCE)
                 self._mix([np.where(losing[k], fresh, self._padded(k)) for k in chosen])
 
     def _padded(self, rule: int) -> Vector:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import logging
 import math
 import time
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -16,7 +17,7 @@ import numpy as np
 from scipy import sparse
 
 from pyflexvl.flexibility.arrays import Indices, Vector
-from pyflexvl.flexibility.box.centre_lp import CentreLP
+from pyflexvl.flexibility.box.centre_lp import CentreLP, Crowded
 from pyflexvl.flexibility.box.groups import GroupResponses, similar, sketch
 from pyflexvl.flexibility.box.opening import Opening
 from pyflexvl.flexibility.box.pricing import shared_responses
@@ -26,7 +27,8 @@ from pyflexvl.flexibility.box.splitting import Splitting
 from pyflexvl.flexibility.box.subbox import AffineRule, SubBox, alike
 from pyflexvl.flexibility.box.vertices import VertexSearch
 from pyflexvl.flexibility.deadline import Deadline, OutOfTime
-from pyflexvl.flexibility.system.sides import both_sides, priced_sides
+from pyflexvl.flexibility.system.sides import NO_SIDES, both_sides, priced_sides
+from pyflexvl.flexibility.system.step_lp import StepLP
 
 _FEWEST_AXES = 400
 """With fewer, an LP for each parameter is quick, and reaches the last digits sooner."""
@@ -203,19 +205,33 @@ class SplitSearch(Opening):
 
     def _measure(self, responses: Any, splitting: Splitting | None) -> Vector:
         """Keep the rule of these responses if it is the best, and return its usage."""
-        started, centre = time.monotonic(), self._centre
+        started = time.monotonic()
         if splitting is not None and len(self.subbox.half) > _MOST_MEASURED:
             usage = self._screened_usage(responses, splitting)
         else:
             usage = self.subbox.usage(responses, self.deadline)
             self._seconds_to_check = _CHECK_COST * (time.monotonic() - started)
-        if found := centre.largest(usage, self.lower, self.vertices.worst.alpha):
+        found, conflict = self._centred(usage)
+        if found is not None:
             self.keep(AffineRule(found[0], self.subbox, found[1], responses, usage))
         self._seconds_to_measure = time.monotonic() - started
         if self.best is not None and self.gap > CLOSE and not self._is_late:
-            weights = np.abs(centre.conflict) * (self.limits.lower < self.limits.upper)
-            self.vertices.follow(replace(self.best, responses=responses), centre.conflict, weights)
+            weights = np.abs(conflict) * (self.limits.lower < self.limits.upper)
+            self.vertices.follow(replace(self.best, responses=responses), conflict, weights)
         return usage
+
+    def _centred(self, usage: Vector) -> tuple[tuple[float, Vector] | None, Vector]:
+        """The radius and controls of a better rule with this usage, and the limits' multipliers."""
+        centre, upper = self._centre, self.vertices.worst.alpha
+        with suppress(Crowded):
+            return centre.largest(usage, self.lower, upper, until_crowded=True), centre.conflict
+        steps = StepLP(self.limits, usage[:, None], NO_SIDES, self.deadline)
+        shortfall = min(self.gap, 0.1) / 100
+        if (estimate := steps.estimate()) is not None:
+            step = steps.shortened(estimate, shortfall) or steps.near(estimate, shortfall)
+            if step is not None and math.isfinite(step.total):
+                return (step.total, step.z), step.multipliers
+        return centre.largest(usage, self.lower, upper), centre.conflict
 
     def _screened_usage(self, responses: GroupResponses, splitting: Splitting) -> Vector:
         """Exact for the limits that are in play or that the iterate may pass, else overstated."""
