@@ -9,6 +9,7 @@ from __future__ import annotations
 import logging
 import math
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -110,7 +111,7 @@ class SplitSearch(Opening):
     def run(self, seed: Any = None) -> bool:
         subbox, worst = self.subbox, self.vertices.worst
         if (start := self._even_responses() if seed is None else seed) is not None:
-            self._measure(start, None)
+            self._measure(start, lambda: self._usage(start))
         if self.gap > _NEAR:
             splitting = Splitting(subbox, worst.z, worst.alpha, self.deadline)
             if seed is not None and self.best is not None and self._finest == len(subbox.half):
@@ -137,12 +138,12 @@ class SplitSearch(Opening):
             for done in range(rounds):
                 if done % 2 == 0:
                     self._regroup(splitting, self._finest // coarseness)
-                self._advance(splitting, _STEPS, enough=_SETTLED)
-                if self._is_late:
+                z, responses = self._advance(splitting, _STEPS, enough=_SETTLED)
+                if self._is_late or done == rounds - 1:
                     break
-                self._add_passed_by_groups(splitting)
+                self._add_passed_by_groups(splitting, z, responses)
             splitting.drop_idle(_BUSY)
-            if not self._try_rule(splitting):
+            if not self._try_rule(splitting, z, responses):
                 return
         self._regroup(splitting, self._finest)
         gaps: list[float] = []
@@ -150,8 +151,8 @@ class SplitSearch(Opening):
             # Every three rounds take as many steps as all before them.
             steps = round(_STEPS * 1.26 ** len(gaps))
             splitting.aim_at(self.vertices.worst.alpha * (1 - _SHORT_AIM * self.gap))
-            self._advance(splitting, steps, enough=min(_SETTLED, self.gap / 20))
-            if not self._try_rule(splitting):
+            z, responses = self._advance(splitting, steps, enough=min(_SETTLED, self.gap / 20))
+            if not self._try_rule(splitting, z, responses):
                 return
             gaps.append(self.gap)
 
@@ -171,28 +172,28 @@ class SplitSearch(Opening):
         """Whether there is only just time to make a rule of the iterate, and to check it."""
         return self.deadline.remaining() < self._seconds_to_measure + self._seconds_to_check
 
-    def _advance(self, splitting: Splitting, steps: int, enough: float) -> None:
+    def _advance(self, splitting: Splitting, steps: int, enough: float) -> tuple[Vector, Vector]:
         if self._is_late and self.best is not None:
             raise OutOfTime
-        for _ in range(steps):
-            if splitting.step() < enough or self._is_late:
-                break
+        return splitting.advance(steps, lambda passed: passed < enough or self._is_late)
 
-    def _add_passed_by_groups(self, splitting: Splitting) -> None:
+    def _add_passed_by_groups(self, splitting: Splitting, z: Vector, responses: Vector) -> None:
         """A cheap look for missing limits, with each group taken as one axis at its mean."""
-        z, responses = splitting.rule()
         half = np.bincount(splitting.group, self.subbox.half).astype(float)
         means = sparse.csc_array(self.subbox.axes @ splitting.shares())
         usage = replace(self.subbox, axes=means, half=half).usage(responses, self.deadline)
         splitting.drop_idle(_IDLE)
         splitting.add(self._passed(splitting, z, usage))
 
-    def _try_rule(self, splitting: Splitting) -> bool:
-        """Measure the present iterate. Says whether there is reason to go on."""
-        z, responses = splitting.rule()
+    def _try_rule(self, splitting: Splitting, z: Vector, responses: Vector) -> bool:
+        """Measure a rule of the splitting. Says whether there is reason to go on."""
         if (exact := splitting.balanced(responses)) is None:
             return False
-        usage = self._measure(GroupResponses(exact, splitting.group), splitting)
+        grouped = GroupResponses(exact, splitting.group)
+        if len(self.subbox.half) > _MOST_MEASURED:
+            usage = self._measure(grouped, lambda: self._screened_usage(splitting, z, grouped))
+        else:
+            usage = self._measure(grouped, lambda: self._usage(grouped))
         _log.info(
             "Splitting on %d groups and %d rows: radius %.7g to %.7g",
             responses.shape[1],
@@ -203,14 +204,10 @@ class SplitSearch(Opening):
         splitting.add(self._passed(splitting, z, usage))
         return self.gap > (_NEAR if len(splitting.rows) > _FEW_ROWS else _NEAR_WITH_FEW_ROWS)
 
-    def _measure(self, responses: Any, splitting: Splitting | None) -> Vector:
+    def _measure(self, responses: Any, find_usage: Callable[[], Vector]) -> Vector:
         """Keep the rule of these responses if it is the best, and return its usage."""
         started = time.monotonic()
-        if splitting is not None and len(self.subbox.half) > _MOST_MEASURED:
-            usage = self._screened_usage(responses, splitting)
-        else:
-            usage = self.subbox.usage(responses, self.deadline)
-            self._seconds_to_check = _CHECK_COST * (time.monotonic() - started)
+        usage = find_usage()
         found, conflict = self._centred(usage)
         if found is not None:
             self.keep(AffineRule(found[0], self.subbox, found[1], responses, usage))
@@ -233,14 +230,20 @@ class SplitSearch(Opening):
                 return (step.total, step.z), step.multipliers
         return centre.largest(usage, self.lower, upper), centre.conflict
 
-    def _screened_usage(self, responses: GroupResponses, splitting: Splitting) -> Vector:
+    def _usage(self, responses: Any) -> Vector:
+        started = time.monotonic()
+        usage = self.subbox.usage(responses, self.deadline)
+        self._seconds_to_check = _CHECK_COST * (time.monotonic() - started)
+        return usage
+
+    def _screened_usage(self, splitting: Splitting, z: Vector, responses: GroupResponses) -> Vector:
         """Exact for the limits that are in play or that the iterate may pass, else overstated."""
         started, subbox, limits = time.monotonic(), self.subbox, self.limits
         margins = likely_ceilings(subbox, responses, self.deadline)
         seconds_each = (time.monotonic() - started) / DRAWS
         self._seconds_to_check = _CHECK_COST * seconds_each * len(subbox.half)
         usage = subbox.fixed_usage + np.repeat(margins, 2)
-        passed = self._passed(splitting, splitting.rule()[0], usage)
+        passed = self._passed(splitting, z, usage)
         rows = limits.rows_of(np.concatenate([2 * splitting.rows, 2 * passed, self._centre.sides]))
         rows = np.setdiff1d(rows, self._equalities)
         margins[rows] = exact_margins(subbox, responses, rows, self.deadline)

@@ -9,6 +9,7 @@ iterate is nearly a rule, and a step costs far less than an LP for each paramete
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,9 @@ _REACH = 1000.0
 
 _LEAST_SWING = 1e-6
 """A control that moves by less, in units, is held still: an LP would overlook its bounds."""
+
+_AVERAGE_EVERY = 4
+"""Iterates so close together are much alike, so only one of them goes into the mean."""
 
 _BLOCK_CELLS = 60_000
 """Thresholds pass over their rows a dozen times, so they take as many as stay in the cache."""
@@ -105,7 +109,7 @@ class Splitting:
         if len(rows):
             C, W = self._dense(rows)
             matrix, sides = self._on_controls(rows, C, W)
-            values = (matrix @ self._controls() - sides) / self.half_width[rows, None]
+            values = (matrix @ self._controls(self._iterate) - sides) / self.half_width[rows, None]
             self._iterate = np.vstack([self._iterate, values.astype(np.float32)])
             self._thresholds = np.append(self._thresholds, np.zeros(len(rows), np.float32))
             self._C, self._W = np.vstack([self._C, C]), np.vstack([self._W, W])
@@ -154,23 +158,39 @@ class Splitting:
         )
         return matrix, sides
 
-    def _correction(self) -> Any:
-        """What the iterate must lose to obey the equations. The next call overwrites it."""
+    def _correction(self, iterate: Any) -> Any:
+        """What an iterate must lose to obey the equations. The next call overwrites it."""
         if self._equations is None:
             self._equations = self._orthonormal_equations()
         if self._buffer.shape != self._iterate.shape:
             self._buffer = np.empty_like(self._iterate)
         matrix, sides = self._equations
-        return np.matmul(matrix.T, matrix @ self._iterate - sides, out=self._buffer)
+        return np.matmul(matrix.T, matrix @ iterate - sides, out=self._buffer)
 
-    def _controls(self) -> Any:
+    def _controls(self, iterate: Any) -> Any:
         size = self.limits.size
-        return self._iterate[:size] - self._correction()[:size]
+        return iterate[:size] - self._correction(iterate)[:size]
 
-    def step(self) -> float:
+    def advance(self, steps: int, enough: Callable[[float], bool]) -> tuple[Vector, Vector]:
+        """The controls at the centre, and each group's response, after so many more steps.
+
+        It ends early once an iterate passes the rows by a share that is ``enough``. Otherwise the
+        rule is the mean of the later iterates, which circle the solution as they near it.
+        """
+        total, count = np.zeros_like(self._iterate), 0
+        for left in reversed(range(steps)):
+            if enough(self._step()):
+                return self._rule(self._iterate)
+            if left < steps / 2 and left % _AVERAGE_EVERY == 0:
+                total += self._iterate
+                count += 1
+        total /= count
+        return self._rule(total)
+
+    def _step(self) -> float:
         """Move on. Returns the most by which the last iterate passed a row, as a share of it."""
         self.deadline.remaining()
-        correction, weights = self._correction(), self._weights.astype(np.float32)
+        correction, weights = self._correction(self._iterate), self._weights.astype(np.float32)
         height, fullest = max(_BLOCK_CELLS // len(weights), 1), 0.0
         for start in range(0, len(correction), height):
             rows = slice(start, start + height)
@@ -186,10 +206,9 @@ class Splitting:
             self._iterate[rows] -= reflected
         return fullest - 1
 
-    def rule(self) -> tuple[Vector, Vector]:
-        """The controls at the centre, and each group's response, at the radius aimed for."""
+    def _rule(self, iterate: Any) -> tuple[Vector, Vector]:
         bounds = self.limits.bounds
-        controls = self._controls() * self.half_width[bounds, None]
+        controls = self._controls(iterate) * self.half_width[bounds, None]
         return controls[:, 0] * _CENTRE_WEIGHT + self._middle[bounds], controls[:, 1:] / self._size
 
     def balanced(self, responses: Vector) -> Vector | None:
