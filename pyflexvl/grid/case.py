@@ -237,7 +237,7 @@ class Case:
 
     def stores(self) -> dict[int, Store]:
         """Each row of ``storage`` with its series, by number, as the market takes it."""
-        rows = self.storage.to_dict("index")
+        rows = self.storage.to_dict("index") if len(self.storage) else {}
         for key, table in self.varying.items():
             if key.startswith("storage."):
                 for label, values in table.items():
@@ -407,8 +407,9 @@ class Case:
         found = dict(self.varying)
         if len(self.storage):
             found["storage"] = self.storage.drop(columns="name")
-        if len(shifters := self.lines[elements.SHIFT_RANGE].dropna()):
-            found["shift ranges"] = shifters
+        low, high = (self.lines[end].to_numpy(dtype=float) for end in elements.SHIFT_RANGE)
+        if (shifts := ~np.isnan(low) & ~np.isnan(high)).any():
+            found["shift ranges"] = self.lines.loc[shifts, elements.SHIFT_RANGE]
         if self.dc_lines["cost"].any():
             found["costs of DC lines"] = self.dc_lines[["cost"]]
         for name in ("weights", "hours"):
@@ -428,22 +429,24 @@ class Case:
             SHA-256, in hexadecimal.
         """
         digest = hashlib.sha256(repr(self.base_mva).encode())
-        curves = ["cost", "cost_points"]
-        digest.update(repr(self.generators[curves].to_numpy().tolist()).encode())
+        curves = zip(self.generators["cost"], self.generators["cost_points"], strict=True)
+        digest.update(repr([list(pair) for pair in curves]).encode())
         # Stored results hold these digests, so the first tables and their columns never change.
         always = (
-            self.buses[["shunt_mw"]],
-            self.generators[["bus", "pmin", "pmax", "ramp_up", "ramp_down"]],
-            self.lines[["from_bus", "to_bus", "x", "r", "tap", "shift_deg", "limit_mw"]],
-            self.dc_lines[["from_bus", "to_bus", "pmin", "pmax", "loss_mw", "loss_share"]],
-            self.loads,
-            *(getattr(self, name) for name in series.GENERATOR_SERIES),
+            (self.buses, ["shunt_mw"]),
+            (self.generators, ["bus", "pmin", "pmax", "ramp_up", "ramp_down"]),
+            (self.lines, ["from_bus", "to_bus", "x", "r", "tap", "shift_deg", "limit_mw"]),
+            (self.dc_lines, ["from_bus", "to_bus", "pmin", "pmax", "loss_mw", "loss_share"]),
         )
-        for name, table in (*(("", table) for table in always), *self.extras().items()):
+        for table, columns in always:
+            figures = np.column_stack([table[column].to_numpy(dtype=float) for column in columns])
+            digest.update(b"|" + _as_digested(table.index, columns, figures))
+        whole = [("", getattr(self, name)) for name in ("loads", *series.GENERATOR_SERIES)]
+        for name, table in (*whole, *self.extras().items()):
             digest.update(f"|{name}".encode())
             if table is not None:
-                digest.update(repr((table.index.tolist(), table.columns.tolist())).encode())
-                digest.update(np.ascontiguousarray(table.to_numpy(dtype=float) + 0.0, "<f8").data)
+                figures = table.to_numpy(dtype=float)
+                digest.update(_as_digested(table.index, table.columns.tolist(), figures))
         return digest.hexdigest()
 
     def __repr__(self) -> str:
@@ -451,3 +454,7 @@ class Case:
             f"<Case {self.name!r}: {len(self.buses)} buses, {len(self.generators)} generators, "
             f"{len(self.lines)} lines, {self.periods} periods>"
         )
+
+
+def _as_digested(index: pd.Index, columns: list[Any], figures: NDArray[np.float64]) -> bytes:
+    return repr((index.tolist(), columns)).encode() + (figures + 0.0).astype("<f8").tobytes()

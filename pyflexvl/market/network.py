@@ -25,7 +25,7 @@ class Network(Circuit):
     def __init__(self, case: Case, convention: str) -> None:
         lines, buses = case.lines, case.buses.index
         start, end = buses.get_indexer(lines["from_bus"]), buses.get_indexer(lines["to_bus"])
-        impedance = lines[["x", "r"]].to_numpy().T
+        impedance = np.array([lines["x"].to_numpy(), lines["r"].to_numpy()])
         noise = _ROUNDING * min(np.abs(impedance).max(initial=0.0), 1.0)
         x, r = np.where(np.abs(impedance) < noise, 0.0, impedance)
         if convention == "paper":

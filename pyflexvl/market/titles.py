@@ -18,9 +18,10 @@ class Titles:
         self._timed = case.periods > 1
         self.lines = _line_titles(case.lines)
         self.dc_lines = _line_titles(case.dc_lines)
+        units = case.generators
         self.units = {
             number: title_at_bus(number, name, bus)
-            for number, bus, name in case.generators[["bus", "name"]].itertuples()
+            for number, name, bus in zip(units.index, units["name"], units["bus"], strict=True)
         }
 
     def link(self, link: Link) -> str:

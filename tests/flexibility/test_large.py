@@ -28,7 +28,7 @@ def as_if_large(monkeypatch, caplog):
     """Lower every size from which a method for large systems is used."""
     monkeypatch.setattr(split_search, "_FEWEST_AXES", 1)
     monkeypatch.setattr(reduction, "_MANY_STATES", 1)
-    monkeypatch.setattr(reduction, "_DENSE_CELLS", 0)
+    monkeypatch.setattr(reduction, "_TINY_CELLS", 0)
     monkeypatch.setattr(states, "_MANY_STATES", 1)
     monkeypatch.setattr(states, "_MANY_COLUMNS", 1)
     monkeypatch.setattr(lazy_lp, "_CROWDED", 0)

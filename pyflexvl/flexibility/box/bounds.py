@@ -49,7 +49,7 @@ class WholeBox(Search):
             self.reduction, old.vertices.rays.sides
         )
         new._sides = reduction.sides_from(
-            self.reduction, old.root.master.sides if old.root else self._sides
+            self.reduction, old.root.sides if old.root else self._sides
         )
         new._seed = written_out(old.best.responses) if old.best else self._seed
         new._starts = [vertex.prices for vertex in old.vertices.found[:-3:-1]] or None

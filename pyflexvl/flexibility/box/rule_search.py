@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import logging
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -65,13 +66,22 @@ class RuleSearch:
         if limits.size <= _EAGER_CONTROLS:
             sides = np.concatenate([sides, np.flatnonzero(np.repeat(limits.explicit, 2))])
         sides = np.concatenate([sides, priced_sides(vertices.worst.multipliers)])
-        self.master = RestrictedMaster(subbox, self._blocks(), sides, deadline)
-        self._check = StepLP(limits, np.zeros((len(self.master.room), 1)), sides, deadline)
+        self._check = StepLP(limits, np.zeros((2 * len(limits.upper), 1)), sides, deadline)
         self._pricer: Pricer | None = None
         self._shuffle = np.random.default_rng(0)
         self._pressure = np.zeros(len(limits.upper))
         self._spread, self._jitter = 0.01, 1.0
         self._scarcity = scarcity(limits)
+
+    @cached_property
+    def master(self) -> RestrictedMaster:
+        """Made on demand, since evenly shared responses often need none."""
+        return RestrictedMaster(self.subbox, self._blocks(), self._check.first, self.deadline)
+
+    @property
+    def sides(self) -> Indices:
+        """The sides that have come to matter."""
+        return self.master.sides if "master" in vars(self) else self._check.first
 
     def _blocks(self) -> Indices:
         """Parameters that the worst vertex prices alike mix their responses together."""
@@ -99,8 +109,9 @@ class RuleSearch:
             self.master.offer(seed)
             self._settle()
         elif (even := shared_responses(self.subbox, movable, self.deadline)) is not None:
-            self.master.offer(even)
             self._rebase(even, self.subbox.usage(even, self.deadline))
+            if not self.closed:
+                self.master.offer(even)
         guided, relieving, done, idle = True, True, 0, 0
         while not self.closed and done < rounds and idle < _MOST_IDLE_ROUNDS:
             done += 1

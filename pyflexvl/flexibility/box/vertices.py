@@ -73,7 +73,7 @@ class VertexSearch:
             if math.isinf(ray.total):
                 return
             prices = self._keep(ray, direction).prices
-            if ray.total >= last * (1 - (_WORTH_A_DEAR_RAY if self.rays.is_crowded else 1e-10)):
+            if ray.total >= last * (1 - (_WORTH_A_DEAR_RAY if self.rays.is_dear else 1e-10)):
                 return
             hoped_for = ray.total - _STEPS_AHEAD * (last - ray.total)
             if ray.is_estimate and hoped_for > self.worst.alpha:
@@ -91,7 +91,7 @@ class VertexSearch:
             return
         before = self.worst.alpha
         self._descend_from(rule, multipliers, weights)
-        if self.rays.is_crowded:
+        if self.rays.is_dear:
             gained = self.worst.alpha < before * (1 - _WORTH_A_DEAR_RAY)
             self._calls_to_skip = self._last_wait = 0 if gained else 2 * self._last_wait + 1
 
@@ -99,7 +99,7 @@ class VertexSearch:
         self.descend(self.limits.prices(multipliers))
         # In the rule's dual, each priced side has a worst vertex of its own.
         subbox, sides = rule.subbox, priced_sides(multipliers * (weights > 0))
-        most = _MOST_FOLLOWED_IF_DEAR if self.rays.is_crowded else _MOST_FOLLOWED
+        most = _MOST_FOLLOWED_IF_DEAR if self.rays.is_dear else _MOST_FOLLOWED
         sides = sides[np.argsort(-weights[sides // 2])[:most]]
         moves = subbox.moves(rule.responses, sides // 2, self.rays.lp.deadline)
         for lean in np.sign(moves) * signs(sides)[:, None]:

@@ -45,8 +45,7 @@ class PricedRule(RuleSearch):
         self.run(seed, rounds=_ROUNDS)
 
     def _respond(self, guided: bool, movable: int) -> Any:
-        rows = np.unique(self.master.sides // 2)
-        rows = rows[rows < self.limits.bounds.start]
+        rows = self.limits.rows_of(self.master.sides)
         if self._pricer is None or len(self._pricer.rows) != len(rows):
             self._pricer = _CausalPricer(self.single, self.subbox, rows, self.deadline)
         return super()._respond(guided, movable)

@@ -15,8 +15,8 @@ from pyflexvl.flexibility.system.sides import NO_SIDES, signs
 _CROWDED = 2
 """At this ratio of nonzeros, a simplex solve from afar costs as much as an interior-point one."""
 
-_MANY_ROWS = 2000
-"""Beyond so many rows, as when thousands of controls need margins, the pivots multiply too."""
+_LARGE_FORM = 100_000
+"""Beyond so many nonzeros, the interior-point method slows down faster than the form grows."""
 
 
 class LazyLP:
@@ -34,12 +34,18 @@ class LazyLP:
         self.lp.add_columns(np.zeros(limits.size), limits.lower[bounds], limits.upper[bounds])
 
     @property
-    def is_crowded(self) -> bool:
+    def is_dear(self) -> bool:
         """Whether the dense rows so far outweigh all rows with the states left in."""
         form = self.limits.sparse_form
-        if form is None:
+        return form is not None and self.lp.nonzeros > _CROWDED * form.limits.nnz
+
+    @property
+    def is_crowded(self) -> bool:
+        """Whether they do so by enough to try an interior-point method."""
+        if (form := self.limits.sparse_form) is None:
             return False
-        return self.lp.nonzeros * max(self.lp.rows / _MANY_ROWS, 1) > _CROWDED * form.limits.nnz
+        size = form.limits.nnz
+        return self.lp.nonzeros > _CROWDED * size * max(size / _LARGE_FORM, 1)
 
     def entries(self, sides: Indices) -> Any:
         """The coefficients of the subclass's columns on these sides."""

@@ -35,6 +35,9 @@ _NOISE = 1e-12
 _DENSE_CELLS = 400_000
 """Up to about this size, NumPy's dense arithmetic beats the overhead of SciPy's sparse."""
 
+_TINY_CELLS = 60_000
+"""Up to this size, one dense product for all limits is quicker than a solve."""
+
 _MANY_STATES = 1000
 """With fewer states, dense rows are few too, and warm starts outrun an interior-point method."""
 
@@ -105,8 +108,8 @@ class _Rows:
         direct = sparse.vstack([matrix, on_bounds], format="csr") * reduction.scale[:, None]
         self._kept = sparse.csr_array(direct)[np.flatnonzero(self._explicit)]
         self._slot = np.where(self._explicit, np.cumsum(self._explicit) - 1, -1)
-        self.is_small = len(self._slot) * sum(reduction.shape) <= _DENSE_CELLS
-        if self.is_small:
+        self._small = len(self._slot) * sum(reduction.shape) <= _DENSE_CELLS
+        if self._small:
             self._kept = self._kept.toarray()
 
     def __call__(self, limits: Indices, deadline: Deadline) -> Any:
@@ -123,7 +126,7 @@ class _Rows:
 
     @cached_property
     def whole(self) -> Vector:
-        """All rows, for a system so small that one dense product beats a solve."""
+        """All rows at once."""
         rows = np.vstack([self._states.settle(self._matrix.toarray()), self._on_bounds.toarray()])
         return rows * self._scale[:, None]
 
@@ -132,7 +135,7 @@ class _Rows:
         weights[rows, np.arange(len(rows))] = 1.0
         block = (self._matrix.T @ self._states.complete(weights)).T
         block[np.abs(block) <= _NOISE] = 0.0
-        return block if self.is_small else sparse.csr_array(block)
+        return block if self._small else sparse.csr_array(block)
 
 
 class Reduction(Limits):
@@ -193,7 +196,7 @@ class Reduction(Limits):
 
     def effect(self, z: Any = None, d: Any = None) -> Any:
         z = np.zeros((self.size, *d.shape[1:])) if z is None else dense(z)
-        if self._C.is_small:
+        if len(self.upper) * sum(self.shape) <= _TINY_CELLS:
             return self._C.whole @ z if d is None else self._C.whole @ z + self._W.whole @ dense(d)
         residual = self._A @ z
         if d is not None:

@@ -312,10 +312,16 @@ def limiting_table(
     records: list[tuple[Any, ...]], outages: Sequence[str] | None = None
 ) -> pd.DataFrame:
     """Rows of ``LIMITING_COLUMNS``, the most sensitive first, with directions and ``outages``."""
-    types = dict(zip(LIMITING_COLUMNS, [str, str, "Int64", "Int64", str, float], strict=True))
-    table = pd.DataFrame(records, columns=LIMITING_COLUMNS).astype(types)
-    table["direction"] = pd.Series(map(direction, table["name"], table["side"]), dtype=str)
+    columns = {name: [row[k] for row in records] for k, name in enumerate(LIMITING_COLUMNS)}
+    columns["direction"] = list(map(direction, columns["name"], columns["side"]))
     if outages is not None:
-        table["outage"] = pd.Series(outages, dtype=str)
-    order = (-table["sensitivity"] / table["sensitivity"].max()).round(9).argsort(kind="stable")
-    return table.iloc[order].reset_index(drop=True)
+        columns["outage"] = list(outages)
+    sensitivity = np.array(columns["sensitivity"], dtype=float)
+    order = np.argsort(-np.round(sensitivity / (sensitivity.max(initial=0) or 1), 9), stable=True)
+    types = dict(zip(LIMITING_COLUMNS, [str, str, "Int64", "Int64", str, float], strict=True))
+    return pd.DataFrame(
+        {
+            name: pd.Series([values[k] for k in order], dtype=types.get(name, str))
+            for name, values in columns.items()
+        }
+    )
