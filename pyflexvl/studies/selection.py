@@ -16,6 +16,12 @@ Choice = tuple[int, ...]
 
 _RESTARTS = 10  # Local searches cost far less than the MILP that they may spare.
 
+# Those searches have done the heuristics' work. Without them and presolve, the MILP takes a third.
+_NO_HEURISTICS = {
+    f"mip_heuristic_run_{name}": False
+    for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+}
+
 
 class CutModel:
     """Each cut bounds a choice's radius by ``alphas[c] + gains[c, choice].sum()``."""
@@ -71,10 +77,13 @@ class CutModel:
             for choice in self.tried
             if len(choice) == k and self._totals(choice).min(initial=math.inf) >= floor
         ]
-        kept = _undominated(gains, k + len(loose), deadline)
+        hopeful = _hopeful(gains, floor - self.alphas, k)
+        if len(hopeful) < k:
+            return None, floor
+        kept = hopeful[_undominated(gains[:, hopeful], k + len(loose), deadline)]
         count, scale = len(kept), cap if math.isfinite(cap) else floor or 1.0
 
-        lp = LP(deadline, presolve="on", mip_rel_gap=1e-8, mip_feasibility_tolerance=1e-9)
+        lp = LP(deadline, mip_rel_gap=1e-8, mip_feasibility_tolerance=1e-9, **_NO_HEURISTICS)
         lp.add_binaries(count)
         lp.add_columns([-1.0], floor / scale, 1.0)
         lp.add_rows(k, k, np.ones((1, count)))
@@ -89,6 +98,18 @@ class CutModel:
         if found.outcome == "out of time" or found.point is None:
             raise OutOfTime
         return tuple(kept[found.point[:count] > 0.5].tolist()), -found.bound * cap
+
+
+def _hopeful(gains: Vector, needed: Vector, k: int) -> Indices:
+    """The candidates that, beside each cut's best ``k - 1`` of them, gain what every cut needs."""
+    kept = np.arange(gains.shape[1])
+    while len(kept) >= k:
+        others = np.sort(gains[:, kept], axis=1)[:, len(kept) - k + 1 :].sum(axis=1)
+        reaches = (gains[:, kept] + others[:, None] >= needed[:, None] - 1e-13).all(axis=0)
+        if reaches.all():
+            break
+        kept = kept[reaches]
+    return kept
 
 
 def _undominated(gains: Vector, depth: int, deadline: Deadline) -> Indices:

@@ -16,10 +16,10 @@ from pyflexvl.flexibility.box.subbox import SubBox
 from pyflexvl.flexibility.deadline import Deadline
 from pyflexvl.flexibility.solvers.threads import side_by_side
 
-DRAWS = 256
+_DRAWS = 256
 
 _SAFETY = 1.7
-"""An estimate's logarithm errs by π / (2 √DRAWS), or 0.1, and this is over five times that."""
+"""An estimate's logarithm errs by π / (2 √256), or 0.1, and this is over five times that."""
 
 
 def likely_ceilings(subbox: SubBox, responses: GroupResponses, deadline: Deadline) -> Vector:
@@ -34,10 +34,10 @@ def likely_ceilings(subbox: SubBox, responses: GroupResponses, deadline: Deadlin
         return np.log(np.abs(moves) + 1e-300).sum(axis=1)
 
     logarithms = np.zeros(len(limits.upper))
-    for more in side_by_side(of_draws, chunks(DRAWS, len(logarithms))):
+    for more in side_by_side(of_draws, chunks(_DRAWS, len(logarithms))):
         deadline.remaining()
         logarithms += more
-    ceilings = _SAFETY * np.exp(logarithms / DRAWS)
+    ceilings = _SAFETY * np.exp(logarithms / _DRAWS)
     ceilings[limits.bounds] = np.abs(responses.of_groups) @ (members @ subbox.half)
     ceilings[limits.lower == limits.upper] = 0.0
     return ceilings

@@ -21,9 +21,9 @@ from pyflexvl.flexibility.arrays import Indices, Vector
 from pyflexvl.flexibility.box.centre_lp import CentreLP, Crowded
 from pyflexvl.flexibility.box.groups import GroupResponses, similar, sketch
 from pyflexvl.flexibility.box.opening import Opening
-from pyflexvl.flexibility.box.pricing import shared_responses
+from pyflexvl.flexibility.box.pricing import normalised, shared_responses
 from pyflexvl.flexibility.box.rule_search import CLOSE
-from pyflexvl.flexibility.box.screening import DRAWS, exact_margins, likely_ceilings
+from pyflexvl.flexibility.box.screening import exact_margins, likely_ceilings
 from pyflexvl.flexibility.box.splitting import Splitting
 from pyflexvl.flexibility.box.subbox import AffineRule, SubBox, alike
 from pyflexvl.flexibility.box.vertices import VertexSearch
@@ -58,11 +58,17 @@ _SETTLED = 0.01
 _IDLE, _BUSY = 0.6, 0.9
 """The share of its room that a row must use to stay: after a round, and after a level."""
 
+_PRICED = 10.0
+"""In grouping, the dearest row's extra weight. What a group's members differ by there is lost."""
+
 _MOST_MEASURED = 8000
 """With more axes, a solve for each is left to the check, and the search screens the limits."""
 
-_CHECK_COST = 1.5
+_CHECK_COST = 1.3
 """The check of a rule takes somewhat longer than the same solves do here."""
+
+_GRACE_SECONDS = 10.0
+"""A first rule is not made if its check would outlast the time limit by more than this."""
 
 _STALLED = 0.8
 """Splitting ends once twice the steps have left this share of the gap."""
@@ -111,7 +117,7 @@ class SplitSearch(Opening):
     def run(self, seed: Any = None) -> bool:
         subbox, worst = self.subbox, self.vertices.worst
         if (start := self._even_responses() if seed is None else seed) is not None:
-            self._measure(start, lambda: self._usage(start))
+            self._measure(start, lambda: self._usage(subbox, start))
         if self.gap > _NEAR:
             splitting = Splitting(subbox, worst.z, worst.alpha, self.deadline)
             if seed is not None and self.best is not None and self._finest == len(subbox.half):
@@ -139,7 +145,7 @@ class SplitSearch(Opening):
                 if done % 2 == 0:
                     self._regroup(splitting, self._finest // coarseness)
                 z, responses = self._advance(splitting, _STEPS, enough=_SETTLED)
-                if self._is_late or done == rounds - 1:
+                if (self._is_late and self.best) or done == rounds - 1:
                     break
                 self._add_passed_by_groups(splitting, z, responses)
             splitting.drop_idle(_BUSY)
@@ -161,10 +167,13 @@ class SplitSearch(Opening):
             splitting.regroup(np.arange(count))
             return
         # A coarse group may pass a limit that is not held, so all those together count as much.
+        rows, widths = splitting.rows, splitting.half_width
         others = max(np.isfinite(self.limits.upper).sum(), 1)
-        weights = np.full(len(self.limits.upper), math.sqrt(max(len(splitting.rows), 1) / others))
-        weights[splitting.rows], weights[self._equalities] = 1.0, 0.0
-        points = self.subbox.axes.T @ sketch(self.limits, weights / splitting.half_width)
+        weights = np.full(len(widths), math.sqrt(max(len(rows), 1) / others))
+        weights[rows], weights[self._equalities] = 1.0, 0.0
+        for multipliers in (self.vertices.worst.multipliers, self._centre.conflict):
+            weights[rows] += _PRICED * normalised(np.abs(multipliers[rows]) * widths[rows])
+        points = self.subbox.axes.T @ sketch(self.limits, weights / widths)
         splitting.regroup(similar(points, self.subbox.half, count, self._kind))
 
     @property
@@ -173,7 +182,8 @@ class SplitSearch(Opening):
         return self.deadline.remaining() < self._seconds_to_measure + self._seconds_to_check
 
     def _advance(self, splitting: Splitting, steps: int, enough: float) -> tuple[Vector, Vector]:
-        if self._is_late and self.best is not None:
+        is_too_late = self._seconds_to_check > self.deadline.remaining() + _GRACE_SECONDS
+        if self._is_late if self.best else is_too_late:
             raise OutOfTime
         return splitting.advance(steps, lambda passed: passed < enough or self._is_late)
 
@@ -181,7 +191,7 @@ class SplitSearch(Opening):
         """A cheap look for missing limits, with each group taken as one axis at its mean."""
         half = np.bincount(splitting.group, self.subbox.half).astype(float)
         means = sparse.csc_array(self.subbox.axes @ splitting.shares())
-        usage = replace(self.subbox, axes=means, half=half).usage(responses, self.deadline)
+        usage = self._usage(replace(self.subbox, axes=means, half=half), responses)
         splitting.drop_idle(_IDLE)
         splitting.add(self._passed(splitting, z, usage))
 
@@ -193,7 +203,7 @@ class SplitSearch(Opening):
         if len(self.subbox.half) > _MOST_MEASURED:
             usage = self._measure(grouped, lambda: self._screened_usage(splitting, z, grouped))
         else:
-            usage = self._measure(grouped, lambda: self._usage(grouped))
+            usage = self._measure(grouped, lambda: self._usage(self.subbox, grouped))
         _log.info(
             "Splitting on %d groups and %d rows: radius %.7g to %.7g",
             responses.shape[1],
@@ -230,18 +240,18 @@ class SplitSearch(Opening):
                 return (step.total, step.z), step.multipliers
         return centre.largest(usage, self.lower, upper), centre.conflict
 
-    def _usage(self, responses: Any) -> Vector:
+    def _usage(self, subbox: SubBox, responses: Any) -> Vector:
+        """The usage of a box of any axes, which also tells how long the check will take."""
         started = time.monotonic()
-        usage = self.subbox.usage(responses, self.deadline)
-        self._seconds_to_check = _CHECK_COST * (time.monotonic() - started)
+        usage = subbox.usage(responses, self.deadline)
+        seconds_each = (time.monotonic() - started) / len(subbox.half)
+        self._seconds_to_check = _CHECK_COST * seconds_each * len(self.subbox.half)
         return usage
 
     def _screened_usage(self, splitting: Splitting, z: Vector, responses: GroupResponses) -> Vector:
         """Exact for the limits that are in play or that the iterate may pass, else overstated."""
-        started, subbox, limits = time.monotonic(), self.subbox, self.limits
+        subbox, limits = self.subbox, self.limits
         margins = likely_ceilings(subbox, responses, self.deadline)
-        seconds_each = (time.monotonic() - started) / DRAWS
-        self._seconds_to_check = _CHECK_COST * seconds_each * len(subbox.half)
         usage = subbox.fixed_usage + np.repeat(margins, 2)
         passed = self._passed(splitting, z, usage)
         rows = limits.rows_of(np.concatenate([2 * splitting.rows, 2 * passed, self._centre.sides]))

@@ -112,6 +112,14 @@ class Audit:
     def _sizes(self) -> tuple[Any, Any]:
         return abs(self.system.A), abs(self.system.E)
 
+    @cached_property
+    def _stateless(self) -> Any:
+        """``A`` without the states' entries. The equalities, not a gain, say how those move."""
+        A = self.system.A.copy()
+        A.data[np.isin(A.indices, self.states.columns, kind="table")] = 0.0
+        A.eliminate_zeros()
+        return A
+
     def swing(self, rule: Rule, p: float, floor: Vector | None = None, pushed: Any = None) -> Swing:
         """Each side needs the dual norm of its row under the rule, less what it sheds.
 
@@ -166,18 +174,15 @@ class Audit:
     ) -> Iterator[Summary]:
         """For a few axes at a time, the ``summary`` of how they move the rows and the variables."""
         system, states, gains = self.system, self.states, by_columns(rule.gain)
-        factor = system.E @ rule.factor
+        stateless, factor = self._stateless, system.E @ rule.factor
         factor = sparse.csc_array(factor if pushed is None else factor + pushed)
 
         def moved(part: slice) -> Summary:
-            gain = gains[:, part]
-            rows = (system.A @ gain).toarray(order="C")
+            variables = gains[:, part].toarray(order="C")
+            rows = stateless @ variables
             add_into(rows, factor[:, part])
-            settled = states.values(rows)
+            variables[states.columns] = settled = states.values(rows)
             rows += states.matrix @ settled
-            variables = np.zeros(gain.shape)
-            variables[states.columns] = settled
-            add_into(variables, gain)
             return summary(part, rows, variables)
 
         return side_by_side(moved, chunks(factor.shape[1], len(system.upper), most=128))

@@ -20,7 +20,7 @@ _NEARLY_SYMMETRIC = {
     "options": {"SymmetricMode": True},
 }
 
-_MANY_STATES = 1000
+_MANY_STATES = 2500
 """With fewer, SuperLU solves a block as quickly as substitution by levels does."""
 
 _MOST_FOR_PANELS = 200_000
