@@ -55,11 +55,12 @@ class Link:
     cost: float = 0.0
 
     def __post_init__(self) -> None:
+        name = f"Link {self}"
         for end in ENDS:
-            object.__setattr__(self, end, whole(getattr(self, end), f"Link {self}: {end}"))
-        capacity = number(self.capacity_mw, f"Link {self}: capacity_mw", minimum=0)
+            object.__setattr__(self, end, whole(getattr(self, end), f"{name}: {end}"))
+        capacity = number(self.capacity_mw, f"{name}: capacity_mw", minimum=0)
         object.__setattr__(self, "capacity_mw", capacity)
-        object.__setattr__(self, "cost", number(self.cost, f"Link {self}: cost"))
+        object.__setattr__(self, "cost", number(self.cost, f"{name}: cost"))
         if (self.from_bus, self.from_period) == (self.to_bus, self.to_period):
             raise InputError(f"Link {self} ends where it starts. Change a bus or a period.")
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.cluster.hierarchy import DisjointSet
 from scipy.sparse.csgraph import connected_components
 
 from pyflexvl.flexibility.arrays import Indices, Mask, Vector
@@ -124,6 +123,11 @@ class Circuit:
 
 def spanning_forest(start: Indices, end: Indices, reactance: Vector) -> Mask:
     """Marks the lines of a forest that joins the same buses, with the least reactances."""
+    if not len(start):
+        return np.zeros(0, dtype=bool)
+    # Most grids never need this, and it adds a tenth to the start of a command or a worker.
+    from scipy.cluster.hierarchy import DisjointSet
+
     merged = DisjointSet([*start.tolist(), *end.tolist()])
     order = np.argsort(np.abs(reactance), stable=True)
     chosen = np.zeros(len(start), dtype=bool)

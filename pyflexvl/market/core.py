@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 
@@ -72,7 +73,12 @@ class MarketCore:
 
     def nodes(self, links: list[Link]) -> tuple[Indices, Indices]:
         """Where each link starts and ends, as positions in the flattened loads."""
-        ends = [(k.from_period, k.from_bus, k.to_period, k.to_bus) for k in links]
-        table = np.array(ends, dtype=np.int64).reshape(-1, 2)
-        flat = table[:, 0] * len(self.case.buses) + self.case.buses.index.get_indexer(table[:, 1])
-        return flat[0::2], flat[1::2]
+        place, count = self._places, len(self._places)
+        start = [link.from_period * count + place[link.from_bus] for link in links]
+        end = [link.to_period * count + place[link.to_bus] for link in links]
+        return np.array(start, dtype=np.int64), np.array(end, dtype=np.int64)
+
+    @cached_property
+    def _places(self) -> dict[int, int]:
+        """Each bus's position. A sweep asks for two at a time, which pandas is slow at."""
+        return {bus: place for place, bus in enumerate(self.case.buses.index.tolist())}

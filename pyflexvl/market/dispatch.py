@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 from numpy.polynomial import polynomial
 from scipy import sparse
-from scipy.optimize import minimize_scalar
 
 from pyflexvl.errors import InputError, SolverError
 from pyflexvl.flexibility.arrays import Vector
@@ -71,6 +70,9 @@ def _polynomial(system: LinearSystem, terms: Vector, deadline: Deadline) -> _Opt
         target = found[0]
         if not terms[3:].any() or slope @ (x - target) <= 1e-9 * (1 + abs(_value(terms, x))):
             return found
+        # Only costs above the second degree need this, and it is slow to import.
+        from scipy.optimize import minimize_scalar
+
         step = minimize_scalar(
             lambda t, x=x, target=target: _value(terms, x + t * (target - x)), bounds=(0, 1)
         )

@@ -9,12 +9,13 @@ import oracle
 import pytest
 from scipy import sparse
 from scipy.sparse.linalg import splu
-from support import case_of, close, library_case, odd_grid
+from support import case_of, close, library_case, odd_grid, two_buses
 
 import pyflexvl as fx
 from pyflexvl.flexibility.apart import search as apart
-from pyflexvl.flexibility.box import split_search
+from pyflexvl.flexibility.box import centre_lp, screening, split_search
 from pyflexvl.flexibility.proof import batches, gain
+from pyflexvl.flexibility.proof.certificate import Proof
 from pyflexvl.flexibility.solvers.substitution import Substitution
 from pyflexvl.flexibility.system import lazy_lp, reduction, states
 
@@ -88,8 +89,63 @@ def test_ramps_keep_the_periods_together(as_if_large, caplog):
     assert "apart" not in caplog.text
 
 
-def test_splitting_comes_within_the_gap_by_itself(as_if_large, caplog):
+def one_load_in_three_hours():
+    """The line's 100 MW leave the loads of 80, 70 and 60 MW indexes of 1/2, 6/7 and 4/3."""
+    result = fx.flexibility_index(two_buses().with_profile([1, 7 / 8, 3 / 4]))
+    assert result.index == close(0.5)
+    (rule,) = result.proof.rules
+    return result.proof, replace(rule, gain=rule.gain.tocsc())
+
+
+@pytest.mark.parametrize("limits_at_once", [1, 1000])
+def test_each_batch_of_periods_is_checked(as_if_large, monkeypatch, limits_at_once):
+    monkeypatch.setattr(batches, "_LIMITS_AT_ONCE", limits_at_once)
+    proof, rule = one_load_in_three_hours()
+    assert proof.holds(rule)
+    for hour, passed in enumerate([40.0, 22.5, 5.0]):
+        wider = sparse.diags_array(1.0 + 2 * (np.arange(3) == hour))
+        found = proof.breaches(replace(rule, gain=rule.gain @ wider, factor=rule.factor @ wider))
+        names = [proof.system.limit_name(side // 2) for side in found.sides]
+        assert names == [f"line 1-2, hour {hour}"]
+        assert found.excess == pytest.approx([passed], abs=1e-4)
+
+
+def test_an_answer_in_the_wrong_period_is_not_overlaid_on_the_right_one(as_if_large):
+    proof, rule = one_load_in_three_hours()
+    assert not proof.holds(replace(rule, gain=rule.gain[:, [1, 0, 2]]))
+
+
+def test_screened_margins_bound_the_index(as_if_large, monkeypatch):
+    monkeypatch.setattr(split_search, "_MOST_MEASURED", 0)
+    result = fx.flexibility_index(library_case("case118_ieee"), gap=0.01)
+    assert 0.99 * result.upper <= result.lower <= 0.674687 + 1e-6 <= result.upper + 2e-6
+    assert result.caveat is None
+    assert result.verify()
+
+
+def test_margins_that_screening_understates_are_caught(as_if_large, monkeypatch, caplog):
+    monkeypatch.setattr(split_search, "_MOST_MEASURED", 0)
+    monkeypatch.setattr(screening, "_SAFETY", 0.0)
+    checked = []
+    breaches = Proof.breaches
+    monkeypatch.setattr(Proof, "breaches", lambda *a: checked.append(breaches(*a)) or checked[-1])
+    result = fx.flexibility_index(library_case("case118_ieee"), gap=0.2)
+    assert len(checked[0].sides)
+    assert result.lower <= 0.674687 + 1e-6 <= result.upper + 2e-6
+    assert result.verify()
+
+
+def test_no_rule_is_made_whose_check_would_far_outlast_the_limit(as_if_large, monkeypatch):
+    monkeypatch.setattr(split_search, "_CHECK_COST", 1e9)
+    result = fx.flexibility_index(library_case("case118_ieee"), time_limit=100)
+    assert (result.status, result.lower) == ("bounded", 0)
+    assert 0.674686 <= result.upper < np.inf
+
+
+@pytest.mark.parametrize("pivot_work", [0, np.inf], ids=["interior point", "simplex"])
+def test_splitting_comes_within_the_gap_by_itself(as_if_large, caplog, monkeypatch, pivot_work):
     """The index is that of tests/reference/matpower_convention.json."""
+    monkeypatch.setattr(centre_lp, "_PIVOT_WORK", pivot_work)
     result = fx.flexibility_index(library_case("case118_ieee"), gap=0.01)
     assert "Splitting" in caplog.text
     assert "Round" not in caplog.text

@@ -4,10 +4,13 @@ import math
 from functools import cache
 from itertools import combinations
 
+import numpy as np
 import pytest
 from support import close, library_case, random_case
 
 import pyflexvl as fx
+from pyflexvl.flexibility.deadline import NEVER
+from pyflexvl.studies.selection import CutModel
 
 BUSES = [2, 3, 4, 9, 14]
 
@@ -92,3 +95,17 @@ def test_refusals(arguments, message):
     case, pairs, _ = fourteen()
     with pytest.raises(fx.InputError, match=message):
         fx.site(case, pairs, **arguments)
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("k", [1, 2, 3])
+def test_the_master_finds_the_choice_that_trying_all_does(seed, k):
+    rng, cuts = np.random.default_rng(seed), CutModel(14)
+    alphas, gains = rng.random(5), rng.random((5, 14)) * (rng.random((5, 14)) < 0.6)
+    for alpha, own in zip(alphas, gains, strict=True):
+        cuts.add(alpha, own)
+    rated = {c: (alphas + gains[:, c].sum(axis=1)).min() for c in combinations(range(14), k)}
+    best = max(rated.values())
+    choice, bound = cuts.best(k, best * 0.999, NEVER)
+    assert (rated[choice], bound) == (close(best), close(best))
+    assert cuts.best(k, best * 1.001, NEVER)[0] is None

@@ -15,6 +15,7 @@ from support import close, library_case, reference
 
 import pyflexvl as fx
 from pyflexvl.cli import main
+from pyflexvl.flexibility.box import stock
 
 SMALL = "pglib_opf_case30_ieee__api"
 
@@ -59,6 +60,18 @@ def test_workers_do_not_change_the_result(jobs):
     case = library_case(SMALL)
     assert_same(fx.sweep(case, fx.spatial_pairs(case), jobs=jobs), whole(SMALL))
     assert_same(fx.sweep(case, fx.spatial_pairs(case), jobs=jobs, top=7), whole(SMALL).head(7))
+
+
+@pytest.mark.parametrize("response_cells", [0, 10**6], ids=["found afresh", "repaired"])
+def test_a_stock_that_overflows_gives_the_same_indexes(monkeypatch, response_cells):
+    monkeypatch.setattr(stock, "_MOST", 0)
+    monkeypatch.setattr(stock, "_FEWEST", 2)
+    monkeypatch.setattr(stock, "_MOST_RESPONSE_CELLS", response_cells)
+    samples = reference("paper118")["sample"]
+    table = fx.sweep(library_case("paper118"), [s["buses"] for s in samples], jobs=1)
+    by_pair = table.set_index(["from_bus", "to_bus"])["index"]
+    assert [by_pair[tuple(s["buses"])] for s in samples] == close([s["index"] for s in samples])
+    assert "caveat" not in table.attrs
 
 
 def test_kkt_sweep_equals_auto():

@@ -17,8 +17,10 @@ from support import close, library_case, two_buses
 
 import pyflexvl as fx
 from pyflexvl.cli import main
+from pyflexvl.flexibility import arrays
 from pyflexvl.flexibility.box import bounds, extension_search
 from pyflexvl.flexibility.box.certificates import system_rule
+from pyflexvl.io.results import index
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyflexvl.DataWarning")
 
@@ -84,6 +86,15 @@ def test_a_file_of_the_first_release():
     assert fx.verify(path)
     data["worst_case"]["rows"][0]["change"] *= 2
     assert not fx.verify(json.dumps(data))
+
+
+@pytest.mark.parametrize("at_once", [3, 10**6])
+def test_a_stored_seal_holds_however_it_is_digested(monkeypatch, at_once):
+    """The file is never rewritten: every later release must find its seal."""
+    monkeypatch.setattr(arrays, "_STRETCH", at_once)
+    monkeypatch.setattr(index, "_CELLS_AT_ONCE", at_once)
+    path = Path(__file__).parents[1] / "stored" / "index-1-sealed.json"
+    assert fx.verify(path, library_case(PJM).with_profile([1, 0.9]), n_1=True)
 
 
 def test_the_proof_must_be_about_the_case():

@@ -145,7 +145,7 @@ class SplitSearch(Opening):
                 if done % 2 == 0:
                     self._regroup(splitting, self._finest // coarseness)
                 z, responses = self._advance(splitting, _STEPS, enough=_SETTLED)
-                if (self._is_late and self.best) or done == rounds - 1:
+                if self._is_late or done == rounds - 1:
                     break
                 self._add_passed_by_groups(splitting, z, responses)
             splitting.drop_idle(_BUSY)
@@ -183,7 +183,7 @@ class SplitSearch(Opening):
 
     def _advance(self, splitting: Splitting, steps: int, enough: float) -> tuple[Vector, Vector]:
         is_too_late = self._seconds_to_check > self.deadline.remaining() + _GRACE_SECONDS
-        if self._is_late if self.best else is_too_late:
+        if is_too_late if self.best is None else self._is_late:
             raise OutOfTime
         return splitting.advance(steps, lambda passed: passed < enough or self._is_late)
 
@@ -219,12 +219,14 @@ class SplitSearch(Opening):
         started = time.monotonic()
         usage = find_usage()
         found, conflict = self._centred(usage)
+        alpha, z = found or (0.0, self.vertices.worst.z)
+        rule = AffineRule(alpha, self.subbox, z, responses, usage)
         if found is not None:
-            self.keep(AffineRule(found[0], self.subbox, found[1], responses, usage))
+            self.keep(rule)
         self._seconds_to_measure = time.monotonic() - started
-        if self.best is not None and self.gap > CLOSE and not self._is_late:
+        if self.gap > CLOSE and not self._is_late:
             weights = np.abs(conflict) * (self.limits.lower < self.limits.upper)
-            self.vertices.follow(replace(self.best, responses=responses), conflict, weights)
+            self.vertices.follow(rule, conflict, weights)
         return usage
 
     def _centred(self, usage: Vector) -> tuple[tuple[float, Vector] | None, Vector]:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, special
+from scipy import sparse
 
 from pyflexvl.errors import DataWarning, InputError, listing
 from pyflexvl.flexibility.arrays import Indices, Vector
@@ -222,8 +222,10 @@ class Ellipsoid(UncertaintySet):
 
     def confidence(self, index: float, shape: Shape) -> float:
         """The chi-square level, with as many degrees of freedom as the covariance's rank."""
+        from scipy.special import chdtr  # Slow to import, and a box has no use for it.
+
         rank = shape.factor.shape[1]
-        return float(special.chdtr(rank, index)) if rank and math.isfinite(index) else 1.0
+        return float(chdtr(rank, index)) if rank and math.isfinite(index) else 1.0
 
 
 def _axes(lengths: Vector) -> Any:
