@@ -16,7 +16,8 @@ from pyflexvl.flexibility.system.sides import NO_SIDES
 class Opening(ABC):
     """Raises ``best``, a rule checked on every limit, towards the worst vertex of ``vertices``.
 
-    ``sides`` are those that column generation should hold from its start.
+    ``sides`` are those that column generation should hold from its start, and
+    ``seconds_to_check`` is what it should leave for the check of a rule.
     """
 
     def __init__(self, subbox: SubBox, vertices: VertexSearch, deadline: Deadline) -> None:
@@ -24,6 +25,7 @@ class Opening(ABC):
         self.vertices, self.deadline = vertices, deadline
         self.best: AffineRule | None = None
         self.sides: Indices = NO_SIDES
+        self.seconds_to_check = 0.0
 
     @property
     def lower(self) -> float:

@@ -7,6 +7,7 @@ import logging
 import math
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from itertools import count
 from typing import Any
 
@@ -133,6 +134,7 @@ class BoxSearch:
             if opening.run(seed) or self.is_zero:
                 return
             sides, seed = np.append(sides, opening.sides), opening.next_seed(seed)
+            self.deadline = replace(self.deadline, at=self.deadline.at - opening.seconds_to_check)
         self.root = RuleSearch(self.subbox, self.vertices, sides, self.deadline)
         with suppress(NoResponse):
             movable = self.limits.size - steady

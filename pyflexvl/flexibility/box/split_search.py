@@ -105,7 +105,7 @@ class SplitSearch(Opening):
         limits = self.limits
         first = priced_sides(vertices.worst.multipliers)
         self._centre = CentreLP(limits, first, deadline)
-        self._seconds_to_measure = self._seconds_to_check = 0.0
+        self._seconds_to_measure = 0.0
         self._equalities = np.flatnonzero(limits.lower == limits.upper)
         # One response can serve several axes only if they move every equality alike.
         _, self._kind = alike(subbox.exposure(self._equalities, deadline))
@@ -179,10 +179,10 @@ class SplitSearch(Opening):
     @property
     def _is_late(self) -> bool:
         """Whether there is only just time to make a rule of the iterate, and to check it."""
-        return self.deadline.remaining() < self._seconds_to_measure + self._seconds_to_check
+        return self.deadline.remaining() < self._seconds_to_measure + self.seconds_to_check
 
     def _advance(self, splitting: Splitting, steps: int, enough: float) -> tuple[Vector, Vector]:
-        is_too_late = self._seconds_to_check > self.deadline.remaining() + _GRACE_SECONDS
+        is_too_late = self.seconds_to_check > self.deadline.remaining() + _GRACE_SECONDS
         if is_too_late if self.best is None else self._is_late:
             raise OutOfTime
         return splitting.advance(steps, lambda passed: passed < enough or self._is_late)
@@ -247,7 +247,7 @@ class SplitSearch(Opening):
         started = time.monotonic()
         usage = subbox.usage(responses, self.deadline)
         seconds_each = (time.monotonic() - started) / len(subbox.half)
-        self._seconds_to_check = _CHECK_COST * seconds_each * len(self.subbox.half)
+        self.seconds_to_check = _CHECK_COST * seconds_each * len(self.subbox.half)
         return usage
 
     def _screened_usage(self, splitting: Splitting, z: Vector, responses: GroupResponses) -> Vector:
