@@ -166,6 +166,17 @@ def test_an_empty_reference_bus_may_gather_the_rounding_of_its_island():
     assert not proof.holds(replace(rule, gain=rule.gain * (1 + 1e-9)))
 
 
+@pytest.mark.parametrize("hours", [[], [3], [0, 4], range(8)])
+def test_states_of_a_few_periods_equal_a_dense_solve(as_if_large, hours):
+    case = case_of(odd_grid(1)[0]).with_profile(np.linspace(1, 0.9, 8))
+    system = fx.flexibility_index(case).proof.system
+    columns, rows = system.states
+    moving = system.parameters.get_level_values("period").isin(hours)
+    residual = system.E.toarray() * moving
+    expected = np.linalg.solve(system.A.toarray()[np.ix_(rows, columns)], -residual[rows])
+    assert states.States(system).values(residual) == pytest.approx(expected, abs=1e-9)
+
+
 def test_substitution_equals_a_dense_solve():
     rng = np.random.default_rng(0)
     matrix = sparse.random_array((300, 300), density=0.01, rng=rng) + 2 * sparse.eye_array(300)

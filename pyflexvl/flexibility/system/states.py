@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from pyflexvl.errors import InputError
+from pyflexvl.flexibility.arrays import Indices, Vector
 from pyflexvl.flexibility.solvers.substitution import Substitution
 from pyflexvl.flexibility.system.linear import LinearSystem
 
@@ -25,6 +27,9 @@ _MANY_STATES = 2500
 
 _MOST_FOR_PANELS = 200_000
 """More states mean many periods, whose factors are too sparse to gain from wide panels."""
+
+_FEW = 0.3
+"""Islands with up to this share of the states are quicker to factorise again, by themselves."""
 
 _MANY_COLUMNS = 12
 """With fewer right-hand sides, SuperLU is as quick as solving for them all at once."""
@@ -68,11 +73,33 @@ class States:
         if self._lu is None:
             return residual[self.rows]
         is_block = residual.ndim == 2 and residual.shape[1] >= _MANY_COLUMNS
-        if is_block and len(self.rows) >= _MANY_STATES:
-            found = self._substitution.solve(residual, self.rows)
-        else:
+        if not is_block or len(self.rows) < _MANY_STATES:
             found = self._lu.solve(residual[self.rows])
+        elif (found := self._in_few_islands(residual)) is None:
+            found = self._substitution.solve(residual, self.rows)
         return np.negative(found, out=found)
+
+    def _in_few_islands(self, residual: Vector) -> Vector | None:
+        """The solution if most islands are untouched, as by the loads of a few periods."""
+        square, of_row, of_state = self._islands
+        if not of_row.any():
+            return None
+        touched = np.unique(of_row[residual.any(axis=1)[self.rows]])
+        rows, states = (np.flatnonzero(np.isin(of, touched)) for of in (of_row, of_state))
+        if len(rows) > _FEW * len(of_row):
+            return None
+        found = np.zeros((len(of_state), residual.shape[1]))
+        if len(rows):
+            found[states] = factorise(square[rows][:, states]).solve(residual[self.rows[rows]])
+        return found
+
+    @cached_property
+    def _islands(self) -> tuple[Any, Indices, Indices]:
+        """The state equations, and the island of each and of each state. No equation joins two."""
+        square = sparse.csr_array(self.matrix[self.rows])
+        graph = sparse.block_array([[None, square], [square.T, None]])
+        of_row, of_state = np.split(connected_components(graph, directed=False)[1], 2)
+        return square, of_row, of_state
 
     @cached_property
     def _substitution(self) -> Substitution:

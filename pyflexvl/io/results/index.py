@@ -321,7 +321,7 @@ def limiting_table(
     types = dict(zip(LIMITING_COLUMNS, [str, str, "Int64", "Int64", str, float], strict=True))
     return pd.DataFrame(
         {
-            name: pd.Series([values[k] for k in order], dtype=types.get(name, str))
+            name: pd.Index([values[k] for k in order], dtype=types.get(name, str))
             for name, values in columns.items()
         }
     )
