@@ -25,7 +25,15 @@ from pyflexvl.flexibility.proof.bounds import (
 from pyflexvl.flexibility.solvers.highs import LP
 from pyflexvl.flexibility.system.reduction import Reduction
 
-_MILP_OPTIONS = {"presolve": "on", "mip_rel_gap": 1e-8, "mip_abs_gap": 0.0}
+_MILP_OPTIONS = {
+    "presolve": "on",
+    "mip_rel_gap": 1e-8,
+    "mip_abs_gap": 0.0,
+    # The cap is all but the optimum, so the work is the proof, in thousands of cheap nodes.
+    "mip_heuristic_effort": 0.0,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 2,
+}
 _INTEGRALITY = 1e-9
 """Big-M multiplies a binary's error, and the default of 1e-6 would spoil the sixth digit."""
 
