@@ -47,6 +47,9 @@ def exact_margins(
     subbox: SubBox, responses: GroupResponses, rows: Indices, deadline: Deadline
 ) -> Vector:
     """The margins of these limits, by a solve for each."""
-    parts = chunks(len(rows), len(subbox.half))
-    margins = (np.abs(subbox.moves(responses, rows[p], deadline)) @ subbox.half for p in parts)
-    return np.concatenate([np.empty(0), *margins])
+    margins = np.empty(len(rows))
+    for part in chunks(len(rows), len(subbox.half)):
+        C, W = subbox.limits.dense_rows(rows[part], deadline)
+        moves = (C @ responses.of_groups)[:, responses.group] + W @ subbox.axes
+        margins[part] = np.abs(moves) @ subbox.half
+    return margins

@@ -10,14 +10,13 @@ import logging
 import math
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from pyflexvl.flexibility.arrays import Indices, Vector
+from pyflexvl.flexibility.arrays import Indices, Vector, dense
 from pyflexvl.flexibility.box.centre_lp import CentreLP, Crowded
 from pyflexvl.flexibility.box.groups import GroupResponses, similar, sketch
 from pyflexvl.flexibility.box.opening import Opening
@@ -63,6 +62,9 @@ _PRICED = 10.0
 
 _MOST_MEASURED = 8000
 """With more axes, a solve for each is left to the check, and the search screens the limits."""
+
+_CENTRE_ITERATIONS = 250
+"""A poor rule's centre can take an interior-point method a hundred, and pivots far longer."""
 
 _CHECK_COST = 1.3
 """The check of a rule takes somewhat longer than the same solves do here."""
@@ -148,7 +150,8 @@ class SplitSearch(Opening):
                 if self._is_late or done == rounds - 1:
                     break
                 self._add_passed_by_groups(splitting, z, responses)
-            splitting.drop_idle(_BUSY)
+            # Where few steps settle it, finding a row again costs more than keeping it.
+            splitting.drop_idle(_IDLE if splitting.ended_early else _BUSY)
             if not self._try_rule(splitting, z, responses):
                 return
         self._regroup(splitting, self._finest)
@@ -218,10 +221,8 @@ class SplitSearch(Opening):
         """Keep the rule of these responses if it is the best, and return its usage."""
         started = time.monotonic()
         usage = find_usage()
-        found, conflict = self._centred(usage)
-        alpha, z = found or (0.0, self.vertices.worst.z)
-        rule = AffineRule(alpha, self.subbox, z, responses, usage)
-        if found is not None:
+        rule, conflict = self._centred(responses, usage)
+        if rule.alpha > 0:
             self.keep(rule)
         self._seconds_to_measure = time.monotonic() - started
         if self.gap > CLOSE and not self._is_late:
@@ -229,18 +230,37 @@ class SplitSearch(Opening):
             self.vertices.follow(rule, conflict, weights)
         return usage
 
-    def _centred(self, usage: Vector) -> tuple[tuple[float, Vector] | None, Vector]:
-        """The radius and controls of a better rule with this usage, and the limits' multipliers."""
-        centre, upper = self._centre, self.vertices.worst.alpha
-        with suppress(Crowded):
-            return centre.largest(usage, self.lower, upper, until_crowded=True), centre.conflict
-        steps = StepLP(self.limits, usage[:, None], NO_SIDES, self.deadline)
+    def _centred(self, responses: Any, usage: Vector) -> tuple[AffineRule, Vector]:
+        """A rule of these responses, or of radius 0 if no better, and the limits' multipliers."""
+        centre, worst = self._centre, self.vertices.worst
+        try:
+            found = centre.largest(usage, self.lower, worst.alpha, until_crowded=True)
+        except Crowded:
+            if (mixed := self._mixed_with_best(responses, usage)) is not None:
+                return mixed
+            found = centre.largest(usage, self.lower, worst.alpha)
+        alpha, z = found or (0.0, worst.z)
+        return AffineRule(alpha, self.subbox, z, responses, usage), centre.conflict
+
+    def _mixed_with_best(self, responses: Any, usage: Vector) -> tuple[AffineRule, Vector] | None:
+        """The same by an interior-point method, or None if that fails.
+
+        Among very many rows each iterate passes a few others, so a mix of two beats both.
+        """
+        best = self.best if self._finest == len(self.subbox.half) else None
+        usages = usage[:, None] if best is None else np.column_stack([usage, best.usage])
+        steps = StepLP(self.limits, usages, NO_SIDES, self.deadline)
+        if (estimate := steps.estimate(_CENTRE_ITERATIONS)) is None:
+            return None
         shortfall = min(self.gap, 0.1) / 100
-        if (estimate := steps.estimate()) is not None:
-            step = steps.shortened(estimate, shortfall) or steps.near(estimate, shortfall)
-            if step is not None and math.isfinite(step.total):
-                return (step.total, step.z), step.multipliers
-        return centre.largest(usage, self.lower, upper), centre.conflict
+        step = steps.shortened(estimate, shortfall) or steps.near(estimate, shortfall)
+        if step is None or not 0 < step.total < math.inf:
+            return None
+        shares = step.weights / step.total
+        if best is not None:
+            responses = shares[0] * dense(responses[:, :]) + shares[1] * dense(best.responses[:, :])
+        rule = AffineRule(step.total, self.subbox, step.z, responses, usages @ shares)
+        return rule, step.multipliers
 
     def _usage(self, subbox: SubBox, responses: Any) -> Vector:
         """The usage of a box of any axes, which also tells how long the check will take."""
@@ -265,6 +285,6 @@ class SplitSearch(Opening):
         """The limits not yet held that the iterate passes; of many, the worst."""
         over = both_sides(self.limits.effect(z)) + splitting.alpha * usage - self._centre.room
         excess = over.reshape(-1, 2).max(axis=1) / splitting.half_width
-        excess[splitting.rows] = excess[self.limits.bounds] = 0.0
+        excess[splitting.rows] = excess[self.limits.bounds] = excess[self._equalities] = -np.inf
         worst = np.argsort(-excess)[: max(200, len(splitting.rows))]
         return worst[excess[worst] > 0]

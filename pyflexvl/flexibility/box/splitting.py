@@ -62,6 +62,9 @@ class Splitting:
         # The equalities, then the rows: on the controls, and on the centre's shift and the axes.
         self._C, self._W = self._dense(self._equalities)
         self._buffer = np.empty_like(self._iterate)
+        # The scaled controls of the last rule, which spare a new row the cost of a projection.
+        self._latest: Any = None
+        self.ended_early = False
 
     @property
     def _widths(self) -> Vector:
@@ -89,7 +92,7 @@ class Splitting:
     def regroup(self, group: Indices) -> None:
         """Carry the iterate over to other groups."""
         members = sparse.eye_array(self._iterate.shape[1] - 1, format="csc")[:, self.group]
-        self.group, self._equations = group, None
+        self.group, self._equations, self._latest = group, None, None
         moves = self._iterate[:, 1:] @ (members @ self.shares())
         self._iterate = np.column_stack([self._iterate[:, 0], moves]).astype(np.float32, order="C")
 
@@ -109,7 +112,8 @@ class Splitting:
         if len(rows):
             C, W = self._dense(rows)
             matrix, sides = self._on_controls(rows, C, W)
-            values = (matrix @ self._controls(self._iterate) - sides) / self.half_width[rows, None]
+            controls = self._controls(self._iterate) if self._latest is None else self._latest
+            values = (matrix.astype(np.float32) @ controls - sides) / self.half_width[rows, None]
             self._iterate = np.vstack([self._iterate, values.astype(np.float32)])
             self._thresholds = np.append(self._thresholds, np.zeros(len(rows), np.float32))
             self._C, self._W = np.vstack([self._C, C]), np.vstack([self._W, W])
@@ -131,7 +135,7 @@ class Splitting:
         self.rows, self._equations = self.rows[busy], None
 
     def _dense(self, rows: Indices) -> tuple[Any, Any]:
-        C, W = (dense(of(rows, self.deadline)) for of in (self.limits.C, self.limits.W))
+        C, W = self.limits.dense_rows(rows, self.deadline)
         on_axes = np.column_stack([W @ self.subbox.centre, W @ self.subbox.axes])
         return C.astype(np.float32), on_axes.astype(np.float32)
 
@@ -179,7 +183,8 @@ class Splitting:
         """
         total, count = np.zeros_like(self._iterate), 0
         for left in reversed(range(steps)):
-            if enough(self._step()):
+            self.ended_early = enough(self._step())
+            if self.ended_early:
                 return self._rule(self._iterate)
             if left < steps / 2 and left % _AVERAGE_EVERY == 0:
                 total += self._iterate
@@ -208,7 +213,8 @@ class Splitting:
 
     def _rule(self, iterate: Any) -> tuple[Vector, Vector]:
         bounds = self.limits.bounds
-        controls = self._controls(iterate) * self.half_width[bounds, None]
+        self._latest = self._controls(iterate)
+        controls = self._latest * self.half_width[bounds, None]
         return controls[:, 0] * _CENTRE_WEIGHT + self._middle[bounds], controls[:, 1:] / self._size
 
     def balanced(self, responses: Vector) -> Vector | None:

@@ -14,9 +14,6 @@ from pyflexvl.flexibility.arrays import Indices, Vector
 from pyflexvl.flexibility.deadline import Deadline
 from pyflexvl.flexibility.solvers.threads import interruptible
 
-_MOST_ITERATIONS = 60
-"""Some thirty find eight digits. More than twice that only chase the last of them."""
-
 _ROUGH = 1e-2
 """An iterate with larger relative errors says too little about which rows bind."""
 
@@ -118,7 +115,7 @@ def minimise_quadratic(
 
 
 def minimise_roughly(
-    cost: Vector, matrix: Any, sides: Vector, equalities: int, deadline: Deadline
+    cost: Vector, matrix: Any, sides: Vector, equalities: int, iterations: int, deadline: Deadline
 ) -> tuple[Vector, Vector] | None:
     """Minimises ``cost @ x`` with ``matrix @ x <= sides``, quickly and to about eight digits.
 
@@ -127,7 +124,7 @@ def minimise_roughly(
     cones = [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(len(sides) - equalities)]
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.time_limit = False, deadline.remaining()
-    settings.max_iter = _MOST_ITERATIONS
+    settings.max_iter = iterations
     # On a grid's sparse factors, the default solver and refinement take several times as long.
     settings.direct_solve_method, settings.iterative_refinement_enable = "qdldl", False
     flat = sparse.csc_matrix((len(cost), len(cost)))

@@ -28,7 +28,7 @@ class Estimate(NamedTuple):
 
 
 def estimate_step(
-    limits: Limits, usages: Vector, reward: float, deadline: Deadline
+    limits: Limits, usages: Vector, reward: float, iterations: int, deadline: Deadline
 ) -> Estimate | None:
     """Roughly, the most total weight of ``usages``. None if the method does not converge."""
     form, count = limits.sparse_form, usages.shape[1]
@@ -47,7 +47,7 @@ def estimate_step(
     states = form.equations.shape[0]
     right = np.concatenate([np.zeros(states), room[sides], np.zeros(count)])
     cost = np.append(np.zeros(matrix.shape[1] - count), np.full(count, -reward))
-    found = minimise_roughly(cost, matrix, right, states + len(equalities), deadline)
+    found = minimise_roughly(cost, matrix, right, states + len(equalities), iterations, deadline)
     if found is None:
         return None
     values, duals = found
@@ -58,4 +58,4 @@ def estimate_step(
     multipliers = np.bincount(sides // 2, signed, len(limits.upper)).astype(float)
     bounds = limits.bounds
     z = np.clip(values[: limits.size], limits.lower[bounds], limits.upper[bounds])
-    return Estimate(z, values[-count:], multipliers)
+    return Estimate(z, np.maximum(values[-count:], 0.0), multipliers)

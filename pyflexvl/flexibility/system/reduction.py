@@ -86,6 +86,10 @@ class Limits(ABC):
     def W(self, limits: Indices, deadline: Deadline = NEVER) -> Any:
         """These rows of ``W``, likewise."""
 
+    def dense_rows(self, limits: Indices, deadline: Deadline = NEVER) -> tuple[Vector, Vector]:
+        """These rows of ``C`` and of ``W`` as arrays, for a caller that needs each row once."""
+        return dense(self.C(limits, deadline)), dense(self.W(limits, deadline))
+
     @abstractmethod
     def effect(self, z: Any = None, d: Any = None) -> Any:
         """``C z + W d`` on every limit, for vectors or for matrices of columns."""
@@ -131,9 +135,7 @@ class _Rows:
         return rows * self._scale[:, None]
 
     def _solved(self, rows: Indices) -> Any:
-        weights = np.zeros((self._matrix.shape[0], len(rows)))
-        weights[rows, np.arange(len(rows))] = 1.0
-        block = (self._matrix.T @ self._states.complete(weights)).T
+        block = (self._matrix.T @ self._states.completed_rows(rows)).T
         block[np.abs(block) <= _NOISE] = 0.0
         return block if self._small else sparse.csr_array(block)
 
@@ -193,6 +195,20 @@ class Reduction(Limits):
 
     def W(self, limits: Indices, deadline: Deadline = NEVER) -> Any:
         return self._W(limits, deadline)
+
+    def dense_rows(self, limits: Indices, deadline: Deadline = NEVER) -> tuple[Vector, Vector]:
+        """One solve serves both matrices. No row is kept, since thousands would take gigabytes."""
+        C, W = (np.empty((len(limits), width)) for width in self.shape)
+        plain, solved = (
+            np.flatnonzero(self.explicit[limits]),
+            np.flatnonzero(~self.explicit[limits]),
+        )
+        C[plain], W[plain] = super().dense_rows(limits[plain], deadline)
+        for part in chunks(len(solved), self.bounds.start):
+            deadline.remaining()
+            weights = self.states.completed_rows(limits[solved[part]])
+            C[solved[part]], W[solved[part]] = (self._A.T @ weights).T, (self._E.T @ weights).T
+        return C, W
 
     def effect(self, z: Any = None, d: Any = None) -> Any:
         z = np.zeros((self.size, *d.shape[1:])) if z is None else dense(z)

@@ -118,3 +118,9 @@ class States:
             weights = weights.copy()
             weights[self.rows] -= self._lu.solve(self._transposed @ weights, trans="T")
         return weights
+
+    def completed_rows(self, rows: Indices) -> Vector:
+        """For each of these rows, a column of weights in which it has 1 and the states drop out."""
+        weights = np.zeros((self.matrix.shape[0], len(rows)))
+        weights[rows, np.arange(len(rows))] = 1.0
+        return self.complete(weights)

@@ -30,6 +30,9 @@ _REACHES = (1e-4, 1e-2, 1.0, math.inf)
 _EXACT = 1e-9
 """A step that could be longer by only this share is optimal, to the LPs' tolerance."""
 
+_ITERATIONS = 60
+"""Some thirty find eight digits of a ray. More than twice that only chase the last of them."""
+
 _MOST_FAILURES = 2
 """Where so many estimates in a row have failed, the next would only waste its time too."""
 
@@ -87,11 +90,11 @@ class StepLP(LazyLP):
         step = self._pivot(until_crowded=True) or self.estimate()
         return step or self.by_simplex()
 
-    def estimate(self) -> Step | None:
+    def estimate(self, iterations: int = _ITERATIONS) -> Step | None:
         """The best mix to some digits, with no guarantee. None if the method fails."""
         if self._failures == _MOST_FAILURES:
             return None
-        found = estimate_step(self.limits, self.usages, REWARD, self.lp.deadline)
+        found = estimate_step(self.limits, self.usages, REWARD, iterations, self.lp.deadline)
         self._failures = self._failures + 1 if found is None else 0
         if found is None:
             return None
