@@ -38,13 +38,13 @@ class WholeBox(Search):
         self, reduction: Reduction, low: Vector, high: Vector, z0: Vector, deadline: Deadline
     ) -> None:
         self.reduction, self.z0, self._ends = reduction, z0, (low, high)
-        self.search = BoxSearch(reduction, low, high, deadline)
+        self.search, self._deadline = BoxSearch(reduction, low, high, deadline), deadline
         self._starts: list[Vector] | None = None
         self._sides, self._seed, self._earlier_upper = NO_SIDES, None, math.inf
 
     def resumed(self, reduction: Reduction) -> WholeBox:
         """A search with more rows written, which starts from this one's vertex and responses."""
-        old, new = self.search, WholeBox(reduction, *self._ends, self.z0, self.search.deadline)
+        old, new = self.search, WholeBox(reduction, *self._ends, self.z0, self._deadline)
         new.search.vertices.rays.first = reduction.sides_from(
             self.reduction, old.vertices.rays.sides
         )

@@ -84,7 +84,8 @@ class States:
         square, of_row, of_state = self._islands
         if not of_row.any():
             return None
-        touched = np.unique(of_row[residual.any(axis=1)[self.rows]])
+        is_pushed = np.asarray(residual.any(axis=1))
+        touched = np.unique(of_row[is_pushed[self.rows]])
         rows, states = (np.flatnonzero(np.isin(of, touched)) for of in (of_row, of_state))
         if len(rows) > _FEW * len(of_row):
             return None
