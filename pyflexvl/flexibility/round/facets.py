@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from pyflexvl.flexibility.arrays import Vector, dense
+from pyflexvl.flexibility.arrays import Vector, chunks, dense
 from pyflexvl.flexibility.box.search import ZERO
 from pyflexvl.flexibility.proof.bounds import PROVED_GAP
 from pyflexvl.flexibility.sets.norms import dual, norm, peak
@@ -124,8 +124,9 @@ class FacetSearch:
     def axis_rays(self) -> Iterator[tuple[Step, Facet | None]]:
         """Measure along each axis of the set, then against each."""
         for sign in (1.0, -1.0):
-            for column in range(self._axes.shape[1]):
-                yield self.measure(sign * self._axes[:, [column]].toarray().ravel())
+            for part in chunks(self._axes.shape[1], self._axes.shape[0]):
+                for axis in self._axes[:, part].toarray().T:
+                    yield self.measure(sign * axis)
 
     def is_endless(self) -> bool:
         """Whether no radius reaches any facet. Call it while none has been found."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -74,9 +75,15 @@ class Shape:
     def nearest(self, prices: Vector, slack: float) -> Vector | None:
         """For a round set, the least ``r * u`` at which ``prices @ d`` passes ``slack``, if any."""
         prices = np.where(np.abs(prices) > 1e-11 * np.abs(prices).max(initial=0.0), prices, 0.0)
-        slope = self.factor.T @ prices
-        slope[np.abs(slope) <= 1e-11 * (abs(self.factor).T @ np.abs(prices))] = 0.0
+        axes, sizes = self._transposed
+        slope = axes @ prices
+        slope[np.abs(slope) <= 1e-11 * (sizes @ np.abs(prices))] = 0.0
         return nearest(slope, slack, self.p, self.factor, self.floor)
+
+    @cached_property
+    def _transposed(self) -> tuple[Any, Any]:
+        """The axes as rows, and their entries' sizes. Every ray of a search needs both."""
+        return self.factor.T, abs(self.factor).T
 
     def _reach_of_cut_box(self, prices: Vector, slack: float) -> float:
         """Falling parameters stop at their floor one by one, so the support is piecewise."""
