@@ -60,7 +60,6 @@ SECTIONS = {
     "largest": [
         ("`case30000_goc`, time limit 60 s", "near case30000_goc 60 0.01"),
         ("`case78484_epigrids`, time limit 60 s", "large case78484_epigrids 60"),
-        ("`case78484_epigrids`, time limit 600 s", "large case78484_epigrids 600"),
         ("`case78484_epigrids`, to a gap of 50%", "near case78484_epigrids 600 0.5"),
     ],
     "periods": [
