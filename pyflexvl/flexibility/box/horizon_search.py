@@ -148,7 +148,7 @@ class HorizonSearch(Opening):
     def _optimum(self) -> Optimum | None:
         """The LP's optimum, once it holds on all limits. None leaves the box to other searches."""
         limits, lp = self.limits, self._lp
-        room = np.column_stack([limits.upper, -limits.lower]).ravel()
+        room = limits.room()
         with suppress(SolverError):
             while (found := lp.solve()) is not None:
                 rule = found.rule

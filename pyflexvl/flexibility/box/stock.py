@@ -61,7 +61,6 @@ class RuleStock:
         self._fixed = SubBox.box(reduction, *self._ends).fixed_usage
         self._limits = reduction.system_limits()
         self._scale = reduction.scale / reduction.unit * (reduction.lower < reduction.upper)
-        self._room = np.column_stack([reduction.upper, -reduction.lower]).ravel()
         self._lp: StepLP | None = None
 
     def __getstate__(self) -> dict[str, object]:
@@ -111,7 +110,7 @@ class RuleStock:
             self._lp = StepLP(reduction, usages, NO_SIDES)
             self._lp.lp.refactor_always()
         self._lp.lp.deadline = deadline
-        room, moved = self._room.copy(), reduction.through_states(pushed) / reduction.unit
+        room, moved = reduction.room(), reduction.through_states(pushed) / reduction.unit
         room[: 2 * len(moved)] -= both_sides(moved)
         self._lp.set_room(room)
         try:

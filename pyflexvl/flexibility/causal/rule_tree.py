@@ -102,7 +102,7 @@ class RuleTree:
     def _settle(self, unrolled: Unrolled, groups: Groups, found: Optimum) -> None:
         limits, moves = unrolled.reduction, groups.shared(found.moves / found.alpha)
         usage = self._usage(unrolled, groups, moves)
-        room = np.column_stack([limits.upper, -limits.lower]).ravel()
+        room = limits.room()
         excess = both_sides(limits.effect(found.z)) + found.alpha * usage - room
         passed = np.flatnonzero(excess > TOLERANCE)
         alpha, z = found.alpha, found.z

@@ -21,7 +21,7 @@ _FEWEST_AXES = 1000
 """With fewer, a column for each axis costs less than finding the system's parts."""
 
 _LIMITS_AT_ONCE = 20_000
-"""A batch of this size is checked within the processor's cache."""
+"""The dense moves of a batch of this size take some tens of megabytes."""
 
 
 class Crossing(Exception):

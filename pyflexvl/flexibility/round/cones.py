@@ -84,7 +84,7 @@ class ConeProgram:
 
     def __init__(self, frame: Frame, sides: Indices, hops: float, base: Vector, free: Any) -> None:
         self.frame, limits = frame, frame.limits
-        self._room = np.column_stack([limits.upper, -limits.lower]).ravel()
+        self._room = limits.room()
         both = np.union1d(sides, sides ^ 1) if not len(frame.depths) else np.unique(sides)
         self.sides = both[np.isfinite(self._room[both]) & ~np.isin(both // 2, frame.equalities)]
         owners = self.sides if len(frame.depths) else self.sides // 2 * 2

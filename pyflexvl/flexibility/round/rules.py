@@ -165,7 +165,7 @@ class Frame:
 
     def passed(self, trial: Trial, z: Vector, share: float) -> Vector:
         """How far each side is passed at this ``share`` of the ball, against its usage."""
-        room = np.column_stack([self.limits.upper, -self.limits.lower]).ravel()
+        room = self.limits.room()
         taken = both_sides(self.limits.effect(z)) + share * trial.usage + trial.shed @ self.depths
         return (taken - room - TOLERANCE) / np.maximum(trial.usage, 1e-3)
 

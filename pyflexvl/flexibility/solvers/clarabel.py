@@ -76,7 +76,7 @@ class Conic:
         settings = clarabel.DefaultSettings()
         settings.verbose, settings.time_limit, settings.max_threads = False, seconds, 1
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-10
-        # One digit past that will do for each step. The default of 1e-13 is seldom reached.
+        # One digit past that will do for each step, and is quicker than the default of 1e-13.
         settings.iterative_refinement_reltol = 1e-11
         # Its bumps to small pivots cost the last digits here.
         settings.dynamic_regularization_enable = False

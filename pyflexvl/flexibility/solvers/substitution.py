@@ -32,7 +32,7 @@ def _levels(ties: Any) -> list[Indices]:
 
 
 class Substitution:
-    """``solve`` gives what SuperLU's ``factors.solve`` does, several times as fast for a block.
+    """``solve`` gives what SuperLU's ``factors.solve`` does, up to twice as fast for a block.
 
     The unknowns are renumbered by level, so that each level is one stretch of memory.
     """

@@ -33,7 +33,7 @@ def estimate_step(
     """Roughly, the most total weight of ``usages``. None if the method does not converge."""
     form, count = limits.sparse_form, usages.shape[1]
     assert form is not None
-    room = np.column_stack([limits.upper, -limits.lower]).ravel()
+    room = limits.room()
     equal = np.repeat(limits.lower == limits.upper, 2)
     equalities = np.flatnonzero(equal)[::2]
     sides = np.append(equalities, np.flatnonzero(~equal & (room < FAR)))

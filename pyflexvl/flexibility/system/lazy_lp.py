@@ -24,7 +24,7 @@ class LazyLP:
 
     def __init__(self, limits: Limits, deadline: Deadline = NEVER) -> None:
         self.limits = limits
-        self.room = np.column_stack([limits.upper, -limits.lower]).ravel()
+        self.room = limits.room()
         self.equal = np.repeat(limits.lower == limits.upper, 2)
         self.sides = NO_SIDES
         self.omitted = np.isfinite(self.room)
@@ -67,7 +67,7 @@ class LazyLP:
     def move_to(self, limits: Limits) -> None:
         """Take limits with the same rows, equalities and missing sides, keeping the basis."""
         self.limits = limits
-        self.set_room(np.column_stack([limits.upper, -limits.lower]).ravel())
+        self.set_room(limits.room())
         bounds = limits.bounds
         self.lp.set_bounds(np.arange(limits.size), limits.lower[bounds], limits.upper[bounds])
 

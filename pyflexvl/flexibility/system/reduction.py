@@ -68,6 +68,10 @@ class Limits(ABC):
         """The number of controls."""
         return self.bounds.stop - self.bounds.start
 
+    def room(self) -> Vector:
+        """What each side allows, in a new array."""
+        return np.column_stack([self.upper, -self.lower]).ravel()
+
     def rows_of(self, sides: Indices) -> Indices:
         """The limits that these sides belong to, other than the controls' bounds."""
         limits = np.unique(sides // 2)
